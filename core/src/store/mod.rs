@@ -1,0 +1,18 @@
+//! Recordings and results as HDF5 files, in the layout that `docs/storage.md` describes.
+//!
+//! Files are written under a temporary name and renamed, and carry a hash of their content that is
+//! verified on reading.
+
+mod atomic;
+mod hdf5;
+mod recording;
+mod results;
+
+pub use atomic::{write_atomically, write_with_path};
+pub use recording::{RECORDING_FORMAT, read_recording, write_recording};
+pub use results::{RESULTS_FORMAT, Results, read_results, write_results};
+
+/// The `format` that an HDF5 file of ours states; `None` for anyone else's.
+pub fn format_of(path: &std::path::Path) -> crate::Result<Option<String>> {
+    hdf5::format_of(path).map_err(|error| error.in_file(path))
+}

@@ -1,0 +1,121 @@
+use std::path::Path;
+
+use serde::de::{DeserializeOwned, IntoDeserializer, value};
+
+use super::hdf5::{self, Reader, Writer};
+use crate::{Channel, Error, Event, Grid, Header, Recording, Result, Signal, Track, ensure};
+
+/// The `format` attribute of a stored recording.
+pub const RECORDING_FORMAT: &str = "myogrid-recording";
+const VERSION: u32 = 1;
+const ABOUT: &str = "Each /tracks/N/samples is frames x channels, in the track's unit, at its rate in Hz. \
+    spans lists the valid frames as [first, end) from 0. wiring gives the channel (from 1; 0 for none) \
+    at each place of the grid at orientation 180. Times are seconds from the first sample.";
+
+/// Writes a recording, replacing any file at `path`.
+pub fn write_recording(path: &Path, recording: &Recording) -> Result<()> {
+    hdf5::write(path, RECORDING_FORMAT, VERSION, |out| {
+        out.text("", "about", ABOUT)?;
+        out.number("/tracks", "count", recording.tracks().len() as f64)?;
+        for (index, track) in recording.tracks().iter().enumerate() {
+            write_track(out, &format!("/tracks/{}", index + 1), track)?;
+        }
+        let events = recording.events();
+        let onsets: Vec<_> = events.iter().map(|event| event.onset).collect();
+        let durations: Vec<_> = events.iter().map(|event| event.duration.unwrap_or(f64::NAN)).collect();
+        out.array("/events", "onset", &[events.len()], &onsets)?;
+        out.array("/events", "duration", &[events.len()], &durations)?;
+        out.texts("/events", "text", events.iter().map(|event| &event.text))?;
+        out.texts("/facts", "name", recording.facts().keys())?;
+        out.texts("/facts", "value", recording.facts().values())
+    })
+}
+
+fn write_track(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
+    let header = track.signal().header();
+    out.text(group, "kind", track.kind().name())?;
+    out.text(group, "unit", &header.unit)?;
+    out.text(group, "montage", &header.montage)?;
+    out.text(group, "muscle", track.muscle().unwrap_or_default())?;
+    out.number(group, "rate", header.rate)?;
+    out.number(group, "start", header.start)?;
+    out.texts(group, "channel_name", header.channels.iter().map(|channel| &channel.name))?;
+    out.texts(group, "channel_status", header.channels.iter().map(|channel| channel.status.name()))?;
+    out.texts(group, "channel_reason", header.channels.iter().map(|channel| &channel.reason))?;
+    let spans: Vec<_> = header.spans.iter().flat_map(|span| [span.start as u64, span.end as u64]).collect();
+    out.array(group, "spans", &[header.spans.len(), 2], &spans)?;
+    out.array(group, "samples", &[header.frames, header.channels.len()], track.signal().samples())?;
+    out.number(group, "has_grid", u8::from(track.grid().is_some()).into())?;
+    if let Some(grid) = track.grid() {
+        out.text(group, "grid", grid.name())?;
+        out.text(group, "orientation", &grid.orientation().to_string())?;
+        out.number(group, "ied_mm", grid.geometry().ied_mm)?;
+        let wiring: Vec<_> =
+            grid.wiring().iter().flatten().map(|channel| channel.unwrap_or(0) as u32).collect();
+        out.array(group, "wiring", &[grid.wiring().len(), grid.wiring()[0].len()], &wiring)?;
+    }
+    Ok(())
+}
+
+/// Reads a recording and verifies its content hash.
+pub fn read_recording(path: &Path) -> Result<Recording> {
+    hdf5::read(path, RECORDING_FORMAT, VERSION, |file| {
+        file.text("", "about")?;
+        let count = file.number("/tracks", "count")? as usize;
+        let tracks = (1..=count)
+            .map(|number| read_track(file, &format!("/tracks/{number}")))
+            .collect::<Result<_>>()?;
+        let (_, onsets) = file.array::<f64>("/events", "onset")?;
+        let (_, durations) = file.array::<f64>("/events", "duration")?;
+        let events = onsets.into_iter().zip(durations).zip(file.texts("/events", "text")?);
+        let events = events.map(|((onset, duration), text)| Event {
+            onset,
+            duration: Some(duration).filter(|duration| !duration.is_nan()),
+            text,
+        });
+        let facts = file.texts("/facts", "name")?.into_iter().zip(file.texts("/facts", "value")?);
+        Ok(Recording::new(tracks, events.collect())?.with_facts(facts))
+    })
+}
+
+fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
+    T::deserialize(word.into_deserializer())
+        .map_err(|error: value::Error| Error::new(format!("the file is damaged: {error}")))
+}
+
+fn read_track(file: &mut Reader, group: &str) -> Result<Track> {
+    let kind = from_word(&file.text(group, "kind")?)?;
+    let unit = file.text(group, "unit")?;
+    let montage = file.text(group, "montage")?;
+    let muscle = Some(file.text(group, "muscle")?).filter(|muscle| !muscle.is_empty());
+    let rate = file.number(group, "rate")?;
+    let start = file.number(group, "start")?;
+    let names = file.texts(group, "channel_name")?;
+    let statuses = file.texts(group, "channel_status")?;
+    let reasons = file.texts(group, "channel_reason")?;
+    let (_, _, spans) = file.matrix::<u64>(group, "spans")?;
+    let (frames, width, samples) = file.matrix::<f32>(group, "samples")?;
+    ensure!(
+        width == names.len(),
+        "the file is damaged: {group} has {width} channels but {} names",
+        names.len()
+    );
+
+    let channels = names.into_iter().zip(statuses).zip(reasons).map(|((name, status), reason)| {
+        Ok(Channel { name, position: None, status: from_word(&status)?, reason })
+    });
+    let mut header = Header::new(rate, frames, &unit, &montage, channels.collect::<Result<_>>()?);
+    header.start = start;
+    header.spans = spans.chunks_exact(2).map(|span| span[0] as usize..span[1] as usize).collect();
+    let track = Track::new(kind, Signal::new(header, samples)?)?.over_muscle(muscle);
+    if file.number(group, "has_grid")? == 0.0 {
+        return Ok(track);
+    }
+    let name = file.text(group, "grid")?;
+    let orientation = file.text(group, "orientation")?.parse()?;
+    let ied_mm = file.number(group, "ied_mm")?;
+    let (_, columns, wiring) = file.matrix::<u32>(group, "wiring")?;
+    let wiring =
+        wiring.chunks(columns).map(|row| row.iter().map(|&c| (c > 0).then_some(c as usize)).collect());
+    track.on_grid(Grid::new(name, ied_mm, wiring.collect())?.oriented(orientation))
+}

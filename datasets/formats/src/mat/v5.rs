@@ -1,0 +1,191 @@
+//! The MAT v5 container, which MATLAB writes with `-v6` and `-v7`.
+
+use std::borrow::Cow;
+use std::io::Read;
+
+use flate2::bufread::ZlibDecoder;
+use myogrid_core::{Result, bail, ensure};
+
+use super::array::{Array, Matrix, NumberType, Numbers, Variables};
+
+const HEADER: usize = 128;
+const MATRIX: u32 = 14;
+const COMPRESSED: u32 = 15;
+const UTF8: u32 = 16;
+const MAX_DEPTH: usize = 32;
+const MAX_CELLS: usize = 1 << 20;
+/// The most bytes that a file may inflate to.
+const MAX_INFLATED: u64 = 16 << 30;
+const DAMAGED: &str = "the file is damaged; copy or export it again";
+
+pub fn is_version_5(start: &[u8]) -> bool {
+    matches!(start.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
+}
+
+/// Reads elements from a stretch of bytes.
+#[derive(Clone, Copy)]
+struct Cursor<'a> {
+    rest: &'a [u8],
+    big_endian: bool,
+}
+
+impl<'a> Cursor<'a> {
+    fn take(&mut self, count: usize) -> Result<&'a [u8]> {
+        let (taken, rest) = self
+            .rest
+            .split_at_checked(count)
+            .ok_or("the file is truncated or damaged; copy or export it again")?;
+        self.rest = rest;
+        Ok(taken)
+    }
+
+    fn word(&mut self) -> Result<u32> {
+        let bytes = self.take(4)?.as_chunks().0[0];
+        Ok(if self.big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) })
+    }
+
+    /// The next element's type and content.
+    fn element(&mut self) -> Result<(u32, &'a [u8])> {
+        let word = self.word()?;
+        if word >> 16 != 0 {
+            return Ok((word & 0xffff, self.take(4)?.get(..(word >> 16) as usize).ok_or(DAMAGED)?));
+        }
+        let count = self.word()? as usize;
+        let content = self.take(count)?;
+        if word != COMPRESSED {
+            self.take((count.next_multiple_of(8) - count).min(self.rest.len()))?;
+        }
+        Ok((word, content))
+    }
+
+    fn numbers_of(&self, kind: u32, bytes: &'a [u8]) -> Result<Numbers<'a>> {
+        use NumberType::*;
+        let stored = match kind {
+            1 => I8,
+            2 => U8,
+            3 => I16,
+            4 | 17 => U16,
+            5 => I32,
+            6 | 18 => U32,
+            7 => F32,
+            9 => F64,
+            12 => I64,
+            13 => U64,
+            _ => bail!("{DAMAGED} (unknown element type {kind})"),
+        };
+        Ok(Numbers { stored, big_endian: self.big_endian, bytes })
+    }
+
+    fn numbers(&mut self) -> Result<Numbers<'a>> {
+        let (kind, bytes) = self.element()?;
+        self.numbers_of(kind, bytes)
+    }
+
+    /// The content of a matrix element: its name and value.
+    fn array(mut self, depth: usize) -> Result<(String, Array<'a>)> {
+        ensure!(
+            depth <= MAX_DEPTH,
+            "the file nests cells more than {MAX_DEPTH} deep, which is over the limit"
+        );
+        if self.rest.is_empty() {
+            return Ok((String::new(), Array::Other));
+        }
+        let flags = Cursor { rest: self.element()?.1, ..self }.word()?;
+        let (class, is_complex) = (flags & 0xff, flags & 0x800 != 0);
+        if class > 15 {
+            return Ok((String::new(), Array::Other));
+        }
+        let dimensions = self.numbers()?;
+        ensure!((2..=64).contains(&dimensions.len()), "{DAMAGED}");
+        let dimensions = dimensions.to_vec();
+        let name = String::from_utf8_lossy(self.element()?.1).into_owned();
+        let (rows, count) = (dimensions[0] as usize, dimensions.iter().product::<f64>() as usize);
+        let array = match class {
+            1 => {
+                ensure!(count <= self.rest.len() / 8, "{DAMAGED}");
+                ensure!(
+                    count <= MAX_CELLS,
+                    "`{name}` has more than {MAX_CELLS} cells, which is over the limit"
+                );
+                let cell = |_| Ok(Cursor { rest: self.element()?.1, ..self }.array(depth + 1)?.1);
+                Array::Cell((0..count).map(cell).collect::<Result<_>>()?)
+            }
+            4 => Array::Text(self.text(rows, count)?),
+            6..=15 if !is_complex && dimensions.len() == 2 => {
+                let numbers = self.numbers()?;
+                ensure!(
+                    numbers.len() == count,
+                    "{DAMAGED} (`{name}` has {} values for {count} places)",
+                    numbers.len()
+                );
+                Array::Matrix(Matrix { rows, columns: dimensions[1] as usize, numbers })
+            }
+            _ => Array::Other,
+        };
+        Ok((name, array))
+    }
+
+    fn text(&mut self, rows: usize, count: usize) -> Result<Vec<String>> {
+        if count == 0 || count > MAX_CELLS {
+            return Ok(Vec::new());
+        }
+        let units: Vec<u16> = match self.element()? {
+            (_, bytes) if bytes.len() > 8 * count => bail!("{DAMAGED}"),
+            (UTF8, bytes) => String::from_utf8_lossy(bytes).encode_utf16().collect(),
+            (kind, bytes) => {
+                self.numbers_of(kind, bytes)?.to_vec().into_iter().map(|unit| unit as u16).collect()
+            }
+        };
+        let row = |row: usize| {
+            String::from_utf16_lossy(&units.iter().copied().skip(row).step_by(rows).collect::<Vec<_>>())
+        };
+        Ok((0..rows.min(units.len())).map(|index| row(index).trim_end_matches([' ', '\0']).into()).collect())
+    }
+}
+
+/// A file's top-level matrices, inflated.
+pub struct MatFile<'a> {
+    matrices: Vec<Cow<'a, [u8]>>,
+    big_endian: bool,
+}
+
+impl<'a> MatFile<'a> {
+    pub fn new(bytes: &'a [u8]) -> Result<Self> {
+        ensure!(is_version_5(bytes), "{DAMAGED}");
+        let big_endian = bytes[126] == b'M';
+        let mut cursor = Cursor { rest: &bytes[HEADER..], big_endian };
+        let (mut matrices, mut budget) = (Vec::new(), MAX_INFLATED);
+        while cursor.rest.iter().any(|&byte| byte != 0) {
+            match cursor.element()? {
+                (MATRIX, content) => matrices.push(content.into()),
+                (COMPRESSED, content) => matrices.push(inflate(content, big_endian, &mut budget)?.into()),
+                _ => bail!("{DAMAGED}"),
+            }
+        }
+        Ok(Self { matrices, big_endian })
+    }
+
+    pub fn variables(&self) -> Result<Variables<'_>> {
+        let arrays = self.matrices.iter().map(|rest| Cursor { rest, big_endian: self.big_endian }.array(0));
+        arrays.collect::<Result<_>>().map(Variables)
+    }
+}
+
+fn inflate(compressed: &[u8], big_endian: bool, budget: &mut u64) -> Result<Vec<u8>> {
+    let mut stream = ZlibDecoder::new(compressed);
+    let mut tag = [0; 8];
+    stream.read_exact(&mut tag).map_err(|_| DAMAGED)?;
+    let mut tag = Cursor { rest: &tag, big_endian };
+    let (kind, count) = (tag.word()?, tag.word()? as usize);
+    // Deflate cannot shrink data by more than 1032 to 1.
+    ensure!(kind == MATRIX && count / 1100 <= compressed.len(), "{DAMAGED}");
+    *budget = budget
+        .checked_sub(count as u64)
+        .ok_or("the file inflates to over the limit of 16 GB; split the recording")?;
+    let mut content = vec![0; count];
+    // The checksum is verified only at the stream's end.
+    let verified =
+        stream.read_exact(&mut content).and_then(|()| stream.take(64).read_to_end(&mut Vec::new()));
+    ensure!(verified.is_ok_and(|extra| extra < 8), "{DAMAGED} (its compressed data fail their check)");
+    Ok(content)
+}

@@ -1,0 +1,70 @@
+use std::path::{Path, PathBuf};
+
+use myogrid_core::{Orientation, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::{grids, units};
+
+/// What `--grid` names.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum GridChoice {
+    /// One of the file's grids, counted from 1.
+    Number(usize),
+    /// A code from the catalogue, or a size such as `8x4@10`.
+    Code(String),
+    /// The user's own map.
+    File(PathBuf),
+    /// No grid: each channel is a pair of electrodes.
+    Bipolar,
+}
+
+impl GridChoice {
+    /// Reads the option; a map's path is relative to `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
+        if let Ok(number) = text.parse::<usize>() {
+            ensure!(number > 0, "grids count from 1");
+            return Ok(Self::Number(number));
+        }
+        if text.eq_ignore_ascii_case("bipolar") {
+            return Ok(Self::Bipolar);
+        }
+        let (path, lower) = (folder.join(text.replace('\\', "/")), text.to_lowercase());
+        if path.is_file()
+            || [".toml", ".csv", ".tsv", ".txt"].iter().any(|extension| lower.ends_with(extension))
+        {
+            return grids::read_map(&path).map(|_| Self::File(path));
+        }
+        grids::by_code(text).map(|_| Self::Code(text.into()))
+    }
+}
+
+/// What the user says about a file. Each replaces what the file states.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct ReadOptions {
+    /// The grid that the EMG lies on.
+    pub grid: Option<GridChoice>,
+    /// How it lay.
+    pub orientation: Option<Orientation>,
+    /// The EMG's sampling rate, in Hz.
+    pub rate: Option<f64>,
+    /// The unit of the EMG's numbers in the file.
+    pub unit: Option<String>,
+    /// The force channel's number or name, or `none`.
+    pub force: Option<String>,
+}
+
+impl ReadOptions {
+    /// Fails if the rate or unit cannot be right for any file.
+    pub fn check(&self) -> Result<()> {
+        if let Some(rate) = self.rate {
+            ensure!(
+                (10.0..=1e6).contains(&rate),
+                "a rate of {rate} Hz is not possible for EMG; give it in Hz, such as 2048"
+            );
+        }
+        if let Some(unit) = &self.unit {
+            ensure!(units::microvolts(unit).is_some(), "`{unit}` is not a unit of voltage; use uV, mV or V");
+        }
+        Ok(())
+    }
+}

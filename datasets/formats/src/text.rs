@@ -1,0 +1,108 @@
+//! Text as people save it: with a byte-order mark, in UTF-16 or Windows-1252, with any line ending.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use myogrid_core::{Error, Result, ensure};
+
+/// The largest hand-kept text file that is read, in bytes.
+const MAX_BYTES: u64 = 64 << 20;
+
+/// Decoded text whose lines end in `\n`.
+#[derive(Debug, Clone)]
+pub struct Text {
+    /// The text.
+    pub content: String,
+    /// Says so if the encoding had to be assumed.
+    pub warning: Option<String>,
+}
+
+/// Reads a text file of up to 64 MB. Errors name the file.
+pub fn read(path: &Path) -> Result<Text> {
+    let read = || {
+        let file = File::open(path)?;
+        let mut bytes = Vec::new();
+        if file.metadata()?.len() <= MAX_BYTES {
+            file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+            if bytes.len() as u64 <= MAX_BYTES {
+                return decode(&bytes);
+            }
+        }
+        Err(Error::new("this is over the limit of 64 MB for such a file; check that it is the right one"))
+    };
+    let text = read().map_err(|error| error.in_file(path))?;
+    Ok(Text { warning: text.warning.map(|warning| format!("{}: {warning}", path.display())), ..text })
+}
+
+/// Decodes by byte-order mark, then as UTF-16 if every other byte is 0, then as UTF-8, then as Windows-1252.
+pub fn decode(bytes: &[u8]) -> Result<Text> {
+    let zeros =
+        |offset: usize| bytes.iter().take(512).skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros(0), zeros(1)) {
+        (even, odd) if odd > 4 * even => (UTF_16LE, 0),
+        (even, odd) if even > 4 * odd => (UTF_16BE, 0),
+        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        _ => (WINDOWS_1252, 0),
+    });
+    let (content, broken) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    ensure!(!broken && !content.contains('\0'), "this is not readable text; save it as UTF-8");
+    let content = content.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let warning = (encoding == WINDOWS_1252)
+        .then(|| "not UTF-8, so it was read as Windows-1252; check any accented letters".into());
+    Ok(Text { content: content.replace("\r\n", "\n").replace('\r', "\n"), warning })
+}
+
+/// A number as people type it, with a decimal point or comma.
+///
+/// `1,234` is refused, since it is a thousand times larger in some countries than in others.
+pub fn number(text: &str) -> Result<f64> {
+    let plain = text.trim().replace('−', "-");
+    if let Some((whole, fraction)) = plain.trim_start_matches(['-', '+']).split_once(',') {
+        let grouped = fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
+        ensure!(
+            !grouped,
+            "`{text}` could have a decimal or a thousands comma; write it with a point or without the comma"
+        );
+    }
+    let value = plain.replacen(',', ".", 1).parse::<f64>().ok().filter(|value| value.is_finite());
+    value.ok_or_else(|| Error::new(format!("`{text}` is not a number")))
+}
+
+/// Text that is safe to print: control characters become their visible pictures.
+pub fn printable(text: &str) -> String {
+    let visible = |c: char| match c {
+        '\0'..='\u{1f}' => char::from_u32(0x2400 + c as u32).unwrap_or('�'),
+        '\u{7f}'..='\u{9f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => '�',
+        _ => c,
+    };
+    text.chars().map(visible).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_common_encoding_gives_the_same_text() {
+        let utf16 =
+            |order: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        for bytes in [
+            "Müller µV\n1\n".into(),
+            "\u{feff}Müller µV\r\n1\r\n".into(),
+            b"M\xfcller \xb5V\r1\r".to_vec(),
+            utf16(u16::to_le_bytes, "\u{feff}Müller µV\r\n1\r\n"),
+            utf16(u16::to_be_bytes, "Müller µV\n1\n"),
+        ] {
+            assert_eq!(decode(&bytes).unwrap().content, "Müller µV\n1\n");
+        }
+        assert!(decode(b"PK\x03\x04\0\0\0\0\x08\0").is_err());
+    }
+
+    #[test]
+    fn commas_are_decimal_unless_they_could_group_thousands() {
+        assert_eq!([number("2,5"), number(" −0,125"), number("1e3")], [Ok(2.5), Ok(-0.125), Ok(1000.0)]);
+        assert!(["2,048", "1,2,3", "NaN", ""].iter().all(|text| number(text).is_err()));
+    }
+}

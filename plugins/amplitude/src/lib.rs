@@ -1,0 +1,84 @@
+//! The `amplitude` step: root mean square and average rectified value.
+
+use std::ops::Range;
+
+use myogrid_dsp::moments::moments;
+use myogrid_dsp::order::mean;
+use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
+use myogrid_sdk::{Call, Column, Estimate, Input, Output, Result, Step, StepSpec};
+
+myogrid_sdk::plugin!(linkable: Amplitude);
+
+const NAMES: [&str; 2] = ["rms", "arv"];
+
+struct Amplitude;
+
+impl Step for Amplitude {
+    fn describe(&self) -> StepSpec {
+        let columns = |output: Output, over: &str| {
+            output.measure("rms", "{unit}", &format!("Root mean square {over}")).measure(
+                "arv",
+                "{unit}",
+                &format!("Average rectified value {over}"),
+            )
+        };
+        let spec = StepSpec::new("amplitude", "RMS and average rectified value of each channel, and their mean over channels")
+            .method("RMS and average rectified value were computed on each {montage} channel and averaged over {channels} channels.")
+            .input(Input::emg())
+            .input(Input::epochs())
+            .output(columns(Output::summary(), "over the window, averaged over channels"))
+            .output(columns(Output::epochs(), "over the epoch, averaged over channels"))
+            .output(columns(Output::channels(), "over the window"));
+        with_channel_choice(spec)
+    }
+
+    fn run(&self, call: &Call) -> Result<()> {
+        let emg = call.emg()?;
+        let chosen = averaged_channels(call, emg.header());
+        let amplitudes = |frames: &[Range<usize>]| {
+            let moments = moments(&emg, frames);
+            [moments.mean_square.into_iter().map(f64::sqrt).collect(), moments.mean_absolute]
+        };
+        let averaged =
+            |values: &[f64]| -> Estimate { Ok(mean(chosen.clone()?.into_iter().map(|c| values[c]))) };
+        let whole = amplitudes(&emg.header().spans);
+        let epochs = call.parallel_map(call.epochs(&emg)?, |epoch| amplitudes(&[epoch]));
+        let of_channel = |m: usize, c: usize| match emg.header().channels[c].is_usable() {
+            true => Ok(whole[m][c]),
+            false => Err("the channel is left out".into()),
+        };
+        call.put_table("summary", [0, 1].map(|m| Column::estimates(NAMES[m], [averaged(&whole[m])])))?;
+        call.put_table(
+            "epochs",
+            [0, 1].map(|m| Column::estimates(NAMES[m], epochs.iter().map(|e| averaged(&e[m])))),
+        )?;
+        call.put_table(
+            "channels",
+            [0, 1].map(|m| Column::estimates(NAMES[m], (0..emg.width()).map(|c| of_channel(m, c)))),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::{PI, SQRT_2, TAU};
+
+    use myogrid_sdk::testkit::{Trial, grid};
+
+    use super::*;
+
+    #[test]
+    fn sines_give_their_textbook_amplitudes_over_the_chosen_channels() {
+        let signal = grid(4, 1, 4000.0, 2.0, |row, _, time| 100.0 * row * (TAU * 7.0 * time).sin());
+        let mut header = signal.header().clone();
+        header.channels[3].mark_bad("noisy");
+        let trial = Trial::new(Amplitude).emg(signal.with_header(header).unwrap());
+        let all = trial.run().unwrap();
+        assert!((all.summary("rms").unwrap() - 200.0 / SQRT_2).abs() < 1e-3);
+        assert!((all.summary("arv").unwrap() - 400.0 / PI).abs() < 1e-3);
+        let used = [("column", 1.0), ("first_row", 1.0), ("last_row", 2.0)]
+            .map(|(name, v)| Column::numbers(name, [v]));
+        let some = trial.table("propagating", used).set("channels", "propagating").run().unwrap();
+        assert!((some.summary("rms").unwrap() - 150.0 / SQRT_2).abs() < 1e-3);
+    }
+}

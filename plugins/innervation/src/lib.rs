@@ -1,0 +1,116 @@
+//! The `innervation-zone` step: where in each column the action potentials start.
+
+mod column;
+
+use column::{Finding, Travel};
+use myogrid_dsp::layout::spread_blocks;
+use myogrid_dsp::order::median;
+use myogrid_sdk::{
+    Call, Column, Estimate, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step,
+    StepSpec, bail, ensure, montage,
+};
+
+myogrid_sdk::plugin!(linkable: InnervationZone);
+
+struct InnervationZone;
+
+impl Step for InnervationZone {
+    fn describe(&self) -> StepSpec {
+        let zones = Output::new("iz", OutputKind::Result)
+            .column("column", "", "The grid's column")
+            .column("row", "", "The zone's row in that column")
+            .column("confidence", "", "How well the signals mirror each other about it, 0 to 1")
+            .column("travel", "", "`both ways`, `toward row 1`, `away from row 1` or `unclear`");
+        let sides = Output::new("sides", OutputKind::Table)
+            .column("column", "", "The grid's column")
+            .column("first_row", "", "Where a stretch with travel in one direction starts")
+            .column("last_row", "", "Where it ends")
+            .column("direction", "", "−1 toward row 1, or 1 away from it");
+        StepSpec::new("innervation-zone", "Finds the row in each column about which the signals mirror each other and travel away")
+            .method(
+                "Unless set by hand, the innervation zone of each column was taken as the row about which the single-differential \
+                 signals were mirrored in sign, if their delays confirmed travel away from it.",
+            )
+            .input(Input::emg().montages(&[montage::SINGLE_DIFFERENTIAL]))
+            .output(Output::summary().column("iz_row", "", "The innervation zone's row: the median over the columns that have one"))
+            .output(zones)
+            .output(sides)
+            .parameter(
+                Parameter::new("row", ParameterKind::Numbers, "The zone's row, or one for each column, instead of finding it")
+                    .range(-1000.0, 1000.0)
+                    .set_by("iz"),
+            )
+            .parameter(Parameter::number("min_confidence", 0.3, "", "The least mirror correlation that makes a zone").range(0.0, 1.0))
+    }
+
+    fn run(&self, call: &Call) -> Result<()> {
+        let emg = call.emg()?;
+        let Some(grid) =
+            emg.header().geometry.filter(|_| emg.header().montage == montage::SINGLE_DIFFERENTIAL)
+        else {
+            let reason = format!("a {} signal has no innervation zone", emg.header().montage);
+            call.put_table("summary", [Column::estimates("iz_row", [Err(reason.into())])])?;
+            call.put_table("iz", [])?;
+            return call.put_table("sides", []);
+        };
+        let findings = match call.numbers("row") {
+            Some(&[row]) => vec![Finding::by_hand(row, grid.rows); grid.columns],
+            Some(rows) if rows.len() == grid.columns => {
+                rows.iter().map(|&row| Finding::by_hand(row, grid.rows)).collect()
+            }
+            Some(rows) => bail!(
+                "`--iz` gives {} rows; give one, or one for each of the {} columns",
+                rows.len(),
+                grid.columns
+            ),
+            None => find(call, &emg, grid.columns)?,
+        };
+        call.put_table("summary", [Column::estimates("iz_row", [typical_row(&findings)])])?;
+        let confidence = |finding: &Finding| {
+            finding.row.clone().and(finding.confidence.ok_or("the zone was set by hand".into()))
+        };
+        call.put_table(
+            "iz",
+            [
+                Column::numbers("column", (1..=grid.columns).map(|column| column as f64)),
+                Column::estimates("row", findings.iter().map(|finding| finding.row.clone())),
+                Column::estimates("confidence", findings.iter().map(confidence)),
+                Column::texts("travel", findings.iter().map(|finding| finding.travel.words())),
+            ],
+        )?;
+        let sides = findings.iter().zip(1..).flat_map(|(finding, column)| {
+            let toward = finding.toward_until.map(|row| [f64::from(column), 1.0, row, -1.0]);
+            toward
+                .into_iter()
+                .chain(finding.away_from.map(|row| [f64::from(column), row, grid.rows as f64, 1.0]))
+        });
+        let sides: Vec<_> = sides.collect();
+        let names = ["column", "first_row", "last_row", "direction"].into_iter().enumerate();
+        call.put_table(
+            "sides",
+            names.map(|(k, name)| Column::numbers(name, sides.iter().map(|side| side[k]))),
+        )
+    }
+}
+
+fn find(call: &Call, emg: &Signal, columns: usize) -> Result<Vec<Finding>> {
+    let header = emg.header();
+    // The zone stays put, so a few seconds from across the window are enough.
+    let longest = header.spans.iter().map(|span| span.len()).max().unwrap_or(0);
+    let length = header.frames_in(0.4).next_power_of_two().min(longest);
+    ensure!(length >= 32, "the window is too short to find the innervation zone; check `--from` and `--to`");
+    let blocks = spread_blocks(header, length, 16);
+    let least = call.number("min_confidence")?;
+    Ok(call.parallel_map(1..=columns, |column| column::examine(emg, column as f64, &blocks, least)))
+}
+
+fn typical_row(findings: &[Finding]) -> Estimate {
+    let rows: Vec<f64> = findings.iter().filter_map(|finding| finding.row.clone().ok()).collect();
+    if !rows.is_empty() {
+        return Ok(median(rows));
+    }
+    let one_way = findings.iter().find(|finding| finding.travel != Travel::Unclear);
+    one_way
+        .or(findings.get(findings.len() / 2))
+        .map_or(Err("the grid has no column".into()), |finding| finding.row.clone())
+}

@@ -1,0 +1,122 @@
+//! Compares each electrode with those around it.
+
+use myogrid_dsp::moments::mean_products;
+use myogrid_dsp::order::median;
+use myogrid_sdk::{Header, Signal, montage};
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub amplitude: f64,
+    pub residual: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Neighbour {
+    channel: usize,
+    /// In electrode spacings.
+    distance: f64,
+    correlation: f64,
+}
+
+pub struct Neighbours {
+    rms: Vec<f64>,
+    around: Vec<Vec<Neighbour>>,
+}
+
+impl Neighbours {
+    /// `power` is each channel's mean square.
+    pub fn new(emg: &Signal, power: &[f64]) -> Self {
+        let header = emg.header();
+        // A line has too few direct neighbours to outvote a bad one.
+        let reach =
+            if header.geometry.is_some_and(|grid| grid.rows.min(grid.columns) == 1) { 2.1 } else { 1.5 };
+        let distance = |&(a, b): &(usize, usize)| {
+            let (a, b) = (header.channels[a].position?, header.channels[b].position?);
+            Some((a.row - b.row).hypot(a.column - b.column)).filter(|&distance| distance < reach)
+        };
+        let all_pairs = (0..emg.width()).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let (pairs, distances): (Vec<_>, Vec<_>) =
+            all_pairs.filter_map(|pair| Some((pair, distance(&pair)?))).unzip();
+        let mut around = vec![Vec::new(); emg.width()];
+        for ((&(a, b), distance), product) in pairs.iter().zip(distances).zip(mean_products(emg, &pairs)) {
+            let correlation = product / (power[a] * power[b]).sqrt();
+            around[a].push(Neighbour { channel: b, distance, correlation });
+            around[b].push(Neighbour { channel: a, distance, correlation });
+        }
+        Self { rms: power.iter().map(|power| power.sqrt()).collect(), around }
+    }
+
+    fn good(&self, header: &Header, channel: usize) -> impl Iterator<Item = Neighbour> + Clone {
+        self.around[channel]
+            .iter()
+            .copied()
+            .filter(|neighbour| header.channels[neighbour.channel].is_usable())
+    }
+
+    /// The good electrodes that touch this one's sides.
+    pub fn nearest_good(&self, header: &Header, channel: usize) -> Vec<usize> {
+        self.good(header, channel)
+            .filter(|neighbour| neighbour.distance < 1.1)
+            .map(|neighbour| neighbour.channel)
+            .collect()
+    }
+
+    pub fn best_correlation(&self, header: &Header, channel: usize) -> Option<f64> {
+        self.good(header, channel)
+            .map(|neighbour| neighbour.correlation)
+            .filter(|r| r.is_finite())
+            .reduce(f64::max)
+    }
+
+    /// Marks electrodes worst first, so that a bad one does not drag its neighbours down with it.
+    pub fn mark_outliers(&self, header: &mut Header, limits: Limits) {
+        loop {
+            let best: Vec<_> =
+                (0..self.rms.len()).map(|c| self.best_correlation(header, c).unwrap_or(f64::NAN)).collect();
+            let good = (0..self.rms.len()).filter(|&channel| header.channels[channel].is_usable());
+            let findings =
+                good.filter_map(|channel| Some((channel, self.judge(header, channel, &best, limits)?)));
+            let Some((channel, (_, reason))) = findings.max_by(|a, b| a.1.0.total_cmp(&b.1.0)) else {
+                return;
+            };
+            header.channels[channel].mark_bad(reason);
+        }
+    }
+
+    /// How many times over a limit the channel is, and which; `None` if it is within them all.
+    fn judge(&self, header: &Header, channel: usize, best: &[f64], limits: Limits) -> Option<(f64, String)> {
+        let others = self.good(header, channel).map(|neighbour| neighbour.channel);
+        if others.clone().count() < 2 {
+            return None;
+        }
+        let ratio = self.rms[channel] / median(others.clone().map(|other| self.rms[other]));
+        if ratio > limits.amplitude {
+            return Some((ratio / limits.amplitude, format!("{ratio:.1} times its neighbours' amplitude")));
+        }
+        // Differential channels fade and change shape at the innervation zone by nature.
+        if header.montage != montage::MONOPOLAR {
+            return None;
+        }
+        if ratio < 1.0 / limits.amplitude {
+            return Some((
+                1.0 / (ratio * limits.amplitude),
+                format!("{ratio:.2} of its neighbours' amplitude"),
+            ));
+        }
+        if self.nearest_good(header, channel).is_empty() {
+            return None;
+        }
+        let residual = |c: usize| self.rms[c] * (1.0 - best[c].max(0.0).powi(2)).max(0.0).sqrt();
+        let whole_grid = (0..best.len()).filter(|&c| header.channels[c].is_usable());
+        let usual = median(others.clone().map(residual)).max(median(whole_grid.map(residual)));
+        let usual_correlation = median(others.map(|other| best[other]));
+        let unrelated = usual_correlation > 0.6 && best[channel] < 0.7 * usual_correlation;
+        // The neighbour that it resembles most may be the one that went bad.
+        let lost_one =
+            self.around[channel].iter().any(|n| n.distance < 1.1 && !header.channels[n.channel].is_usable());
+        let limit = if lost_one { 2.0 } else { 1.0 } * limits.residual;
+        let excess = residual(channel) / (limit * usual.max(0.02 * self.rms[channel]));
+        (excess > 1.0 || unrelated)
+            .then(|| (excess.max(1.0), format!("unlike its neighbours, r = {:.2}", best[channel])))
+    }
+}

@@ -1,0 +1,106 @@
+//! The `trend` step: a least-squares line through each measure's epochs.
+
+use myogrid_dsp::fit::{Line, line};
+use myogrid_sdk::{
+    Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
+};
+
+myogrid_sdk::plugin!(linkable: Trend);
+
+struct Trend;
+
+impl Step for Trend {
+    fn describe(&self) -> StepSpec {
+        let summary = Output::summary()
+            .with(
+                ColumnSpec::new("{measure}", "{unit}", "The mean of {measure} over the epochs")
+                    .fallback_measure(),
+            )
+            .measure("{measure}_slope", "{unit}/s", "The slope of the least-squares line through {measure}")
+            .measure("{measure}_initial", "{unit}", "That line of {measure} at the window's start")
+            .measure("{measure}_slope_pct", "%/s", "The fatigue index of {measure}: 100 × slope / initial")
+            .column("{measure}_r", "", "The correlation of {measure} with time")
+            .column(
+                "{measure}_slope_ci_low",
+                "{unit}/s",
+                "The lower end of the 95 % interval of {measure}_slope",
+            )
+            .column(
+                "{measure}_slope_ci_high",
+                "{unit}/s",
+                "The upper end of the 95 % interval of {measure}_slope",
+            );
+        StepSpec::new("trend", "Fits a line to each measure over the epochs")
+            .method("A least-squares line through each measure's epochs gave its slope and its initial value at the window's start.")
+            .input(Input::results("epochs"))
+            .input(Input::table(role::WINDOWS))
+            .output(summary)
+    }
+
+    fn run(&self, call: &Call) -> Result<()> {
+        let epochs = call.table("epochs")?;
+        let start = call.table(role::WINDOWS)?.number("from", 0).ok_or("the window has no start")?;
+        let mut columns = Vec::new();
+        for measure in epochs.columns().iter().filter(|column| column.is_measure()) {
+            let values: Vec<_> = (0..epochs.rows()).map(|row| measure.estimate(row)).collect();
+            let times = epochs.numbers("time")?.iter().zip(&values);
+            let points: Vec<_> =
+                times.filter_map(|(time, value)| Some((time - start, *value.as_ref().ok()?))).collect();
+            let mean = mean_estimate(&values, "there is no epoch");
+            let fit = mean.clone().and_then(|_| line(&points));
+            let mut add = |suffix: &str, value: &dyn Fn(Line) -> Estimate| {
+                columns.push(Column::estimates(
+                    format!("{}{suffix}", measure.name()),
+                    [fit.clone().and_then(value)],
+                ));
+            };
+            add("_slope", &|line| Ok(line.slope));
+            add("_initial", &|line| Ok(line.intercept));
+            add("_slope_pct", &|line| match line.intercept > 0.0 {
+                true => Ok(100.0 * line.slope / line.intercept),
+                false => Err("the initial value is not over 0".into()),
+            });
+            add("_r", &|line| line.r);
+            add("_slope_ci_low", &|line| Ok(line.slope - line.slope_margin));
+            add("_slope_ci_high", &|line| Ok(line.slope + line.slope_margin));
+            columns.push(Column::estimates(measure.name(), [mean]));
+        }
+        call.put_table("summary", columns)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use myogrid_sdk::testkit::{Outcome, Trial};
+
+    use super::*;
+
+    fn trend_of(values: [f64; 4]) -> Outcome {
+        let columns = [
+            Column::numbers("time", [11.0, 12.0, 13.0, 14.0]),
+            Column::numbers("mnf", values).with_measure(true),
+        ];
+        Trial::new(Trend)
+            .table("epochs", columns)
+            .table("windows", [Column::numbers("from", [10.0])])
+            .run()
+            .unwrap()
+    }
+
+    #[test]
+    fn time_counts_from_the_window_and_missing_epochs_are_passed_over() {
+        let outcome = trend_of([98.0, f64::NAN, 94.0, 92.0]);
+        for (column, expected) in
+            [("mnf_slope", -2.0), ("mnf_initial", 100.0), ("mnf_slope_pct", -2.0), ("mnf_r", -1.0)]
+        {
+            assert!((outcome.summary(column).unwrap() - expected).abs() < 1e-9, "{column}");
+        }
+    }
+
+    #[test]
+    fn two_epochs_give_no_trend() {
+        let outcome = trend_of([98.0, f64::NAN, 94.0, f64::NAN]);
+        assert!(outcome.summary("mnf_slope").unwrap_err().to_string().contains("three epochs"));
+        assert_eq!(outcome.summary("mnf"), Ok(96.0));
+    }
+}

@@ -1,0 +1,11 @@
+//! End-to-end tests of the real program that need nothing but Rust.
+
+mod accuracy;
+mod bad_input;
+mod contractions;
+mod formats;
+mod pipelines;
+mod plugins;
+mod real_sample;
+mod studies;
+mod support;

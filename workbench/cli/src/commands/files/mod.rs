@@ -1,0 +1,35 @@
+//! The commands that read and write recording files.
+
+pub mod convert;
+mod info;
+
+use std::path::Path;
+
+use myogrid_core::Result;
+use myogrid_formats::Opened;
+
+use super::Status;
+use crate::arguments::{Plugins, Reading, recording_options};
+use crate::view;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Show what is in a file, and what had to be assumed
+    Info(info::Arguments),
+    /// Write a recording in another format
+    Convert(convert::Arguments),
+}
+
+pub fn run(command: &Command) -> Result<Status> {
+    match command {
+        Command::Info(arguments) => info::run(arguments),
+        Command::Convert(arguments) => convert::run(arguments),
+    }
+}
+
+/// Reads a recording, and tells of what was assumed.
+fn open(file: &Path, reading: &Reading, plugins: &Plugins) -> Result<Opened> {
+    let opened = plugins.catalog()?.open(file, &recording_options(&reading.given())?.read)?;
+    opened.warnings.iter().for_each(|warning| view::warning(format_args!("{}: {warning}", file.display())));
+    Ok(opened)
+}

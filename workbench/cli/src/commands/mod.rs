@@ -1,0 +1,52 @@
+//! One module for each command.
+
+pub mod analyze;
+pub mod files;
+pub mod plugin;
+pub mod run;
+pub mod simulate;
+
+use std::path::Path;
+
+use myogrid_core::Result;
+use myogrid_engine::results::Results;
+use myogrid_engine::study::Batch;
+
+use crate::arguments::Running;
+use crate::view;
+
+/// The exit status.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Done = 0,
+    SomeFailed = 1,
+    NothingDone = 2,
+}
+
+impl Status {
+    fn of(results: &Results) -> Self {
+        match (results.recordings.len(), results.failures.len()) {
+            (0, _) => Self::NothingDone,
+            (_, 0) => Self::Done,
+            _ => Self::SomeFailed,
+        }
+    }
+}
+
+/// Runs a batch with a progress bar, and tells of its warnings and failures.
+fn execute(batch: &Batch, running: &Running, out: Option<&Path>) -> Result<Results> {
+    out.map(myogrid_engine::results::check_writable).transpose()?;
+    let progress = view::Progress::new();
+    let results = batch.run(&running.pool(), &|event| progress.tell(&event));
+    drop(progress);
+    results.inspect(view::problems)
+}
+
+/// Writes the results if there are any, and a folder for them.
+fn write(results: &Results, out: Option<&Path>) -> Result<Status> {
+    if let Some(folder) = out.filter(|_| !results.recordings.is_empty()) {
+        results.write(folder)?;
+        view::note(format_args!("The results are in {}", folder.display()));
+    }
+    Ok(Status::of(results))
+}

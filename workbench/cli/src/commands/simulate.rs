@@ -1,0 +1,174 @@
+use std::path::{Path, PathBuf};
+
+use myogrid_core::{Result, bail};
+use myogrid_formats::{GridChoice, grids};
+use myogrid_simulator::{Anatomy, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, Trial};
+
+use super::Status;
+use super::files::convert;
+use crate::view;
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub struct Arguments {
+    /// The file to write
+    #[arg(value_name = "OUT", default_value = "simulated.h5")]
+    file: PathBuf,
+    /// The same as OUT
+    #[arg(long, value_name = "FILE", conflicts_with = "file")]
+    out: Option<PathBuf>,
+    /// Replace OUT if it exists
+    #[arg(long)]
+    overwrite: bool,
+    /// The same seed gives the same recording
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+
+    /// The effort of each hold
+    #[arg(
+        long,
+        value_name = "%MVC[,…]",
+        value_delimiter = ',',
+        default_value = "40",
+        help_heading = "The contraction"
+    )]
+    level: Vec<f64>,
+    /// The length of each hold
+    #[arg(long, value_name = "S", default_value_t = 17.0, help_heading = "The contraction")]
+    duration: f64,
+    /// Rest before, between and after the holds
+    #[arg(long, value_name = "S", default_value_t = 2.0, help_heading = "The contraction")]
+    rest: f64,
+    /// The time to reach and to leave each level
+    #[arg(long, value_name = "S", default_value_t = 1.0, help_heading = "The contraction")]
+    ramp: f64,
+    /// The force at the end of a hold over that at its start
+    #[arg(long, value_name = "RATIO", default_value_t = 1.0, help_heading = "The contraction")]
+    force_decay: f64,
+    /// The potentials' size at the end of a hold over that at its start
+    #[arg(long, value_name = "RATIO", default_value_t = 1.0, help_heading = "The contraction")]
+    growth: f64,
+
+    /// Conduction velocity at the start of a hold
+    #[arg(long, value_name = "M/S", default_value_t = 4.0, help_heading = "The muscle")]
+    cv: f64,
+    /// Its change each second
+    #[arg(long, value_name = "M/S²", default_value_t = -0.02, help_heading = "The muscle")]
+    cv_slope: f64,
+    /// Its standard deviation between motor units
+    #[arg(long, value_name = "M/S", default_value_t = 0.3, help_heading = "The muscle")]
+    cv_sd: f64,
+    /// The innervation zone's row, which may lie beyond the grid [default: the middle]
+    #[arg(long, value_name = "ROW", help_heading = "The muscle")]
+    iz: Option<f64>,
+    /// How far the zone moves from each column to the next
+    #[arg(long, value_name = "ROWS", default_value_t = 0.0, help_heading = "The muscle")]
+    iz_tilt: f64,
+    /// The angle from the grid's columns to the fibres
+    #[arg(long, value_name = "DEGREES", default_value_t = 0.0, help_heading = "The muscle")]
+    fibre_angle: f64,
+    /// The distance from the zone to each tendon
+    #[arg(long, value_name = "MM", default_value_t = 80.0, help_heading = "The muscle")]
+    half_length: f64,
+    /// The single differential's RMS at 30 % MVC; 0 with --noise gives pure noise
+    #[arg(long, value_name = "µV", default_value_t = 100.0, help_heading = "The muscle")]
+    amplitude: f64,
+
+    /// A grid's code, a size such as 8x4@10, a map file, or `bipolar`
+    #[arg(long, value_name = "CODE|FILE", default_value = "GR08MM1305", help_heading = "The recording")]
+    grid: String,
+    /// The sampling rate
+    #[arg(long, value_name = "HZ", default_value_t = 2048.0, help_heading = "The recording")]
+    rate: f64,
+    /// The double differentials' power in the weakest hold, over their noise's from 20 to 400 Hz
+    #[arg(long, value_name = "DB", default_value_t = 20.0, help_heading = "The recording")]
+    snr: f64,
+    /// Each electrode's noise from 20 to 400 Hz, instead of --snr
+    #[arg(long, value_name = "µV", conflicts_with = "snr", help_heading = "The recording")]
+    noise: Option<f64>,
+    /// Add mains hum at this frequency
+    #[arg(long, value_name = "HZ", help_heading = "The recording")]
+    mains: Option<f64>,
+    /// The hum's amplitude
+    #[arg(
+        long,
+        value_name = "µV",
+        default_value_t = 300.0,
+        requires = "mains",
+        help_heading = "The recording"
+    )]
+    mains_amplitude: f64,
+    /// Bad channels, each dead (the default), noisy, clipped, mains or detached
+    #[arg(long, value_name = "5,17:noisy", value_delimiter = ',', value_parser = bad_channel, help_heading = "The recording")]
+    bad: Vec<(usize, Fault)>,
+    /// Leave out the force channel
+    #[arg(long, help_heading = "The recording")]
+    no_force: bool,
+    /// Record force in newtons, with this at 100 % MVC, instead of in % MVC
+    #[arg(long, value_name = "N", conflicts_with = "no_force", help_heading = "The recording")]
+    mvc: Option<f64>,
+}
+
+fn bad_channel(text: &str) -> Result<(usize, Fault)> {
+    let (number, fault) = text.split_once(':').unwrap_or((text, "dead"));
+    Ok((number.trim().parse().map_err(|_| "a channel is a number from 1")?, fault.parse()?))
+}
+
+impl Arguments {
+    fn anatomy(&self) -> Result<Anatomy> {
+        let electrodes = match GridChoice::parse(&self.grid, Path::new(""))? {
+            GridChoice::Bipolar => Electrodes::Bipolar,
+            GridChoice::Code(code) => Electrodes::Grid(grids::by_code(&code)?.grid),
+            GridChoice::File(path) => Electrodes::Grid(grids::read_map(&path)?),
+            GridChoice::Number(_) => bail!("`--grid` needs a code here, such as GR08MM1305"),
+        };
+        let usual = Anatomy::new(self.seed, electrodes);
+        let Self { iz_tilt: zone_tilt, fibre_angle, half_length, cv_sd, amplitude, .. } = *self;
+        Ok(Anatomy {
+            zone_row: self.iz.unwrap_or(usual.zone_row),
+            zone_tilt,
+            fibre_angle,
+            half_length,
+            cv_sd,
+            amplitude,
+            ..usual
+        })
+    }
+
+    fn trial(&self) -> Trial {
+        let Self { duration, cv, cv_slope, growth, force_decay: decay, seed, rate, rest, ramp, .. } = *self;
+        Trial {
+            holds: self
+                .level
+                .iter()
+                .map(|&level| Hold { level, duration, cv, cv_slope, growth, decay })
+                .collect(),
+            noise: self.noise.map_or(Noise::Snr(self.snr), Noise::Rms),
+            hum: self.mains.map(|frequency| Hum { frequency, amplitude: self.mains_amplitude }),
+            faults: self.bad.clone(),
+            force: match self.mvc {
+                _ if self.no_force => ForceChannel::None,
+                Some(mvc) => ForceChannel::Newtons { mvc, offset: 0.0 },
+                None => ForceChannel::Percent,
+            },
+            seed,
+            rate,
+            rest,
+            ramp,
+        }
+    }
+}
+
+pub fn run(arguments: &Arguments) -> Result<Status> {
+    let out = arguments.out.as_ref().unwrap_or(&arguments.file);
+    convert::check_target(out, arguments.overwrite)?;
+    let recording = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?.recording;
+    convert::write(out, &recording)?;
+    let truth = recording
+        .facts()
+        .iter()
+        .filter_map(|(name, value)| Some(vec![name.strip_prefix("true_")?.into(), value.clone()]));
+    let title = format!("Wrote the simulated recording {}. Its true values:", out.display());
+    view::print(&[vec![title], view::table(truth, "ll")].concat())?;
+    Ok(Status::Done)
+}

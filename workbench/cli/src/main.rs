@@ -1,0 +1,51 @@
+//! The `myogrid` command: a thin view of the engine.
+
+mod arguments;
+mod commands;
+mod view;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::{Status, analyze, files, plugin, run, simulate};
+
+/// Muscle-fatigue analysis of high-density surface EMG.
+#[derive(Parser)]
+#[command(name = "myogrid", version, max_term_width = 110)]
+#[command(after_help = "Exit status: 0 done, 1 some recordings failed, 2 nothing could be done.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run one pipeline on recordings, with no set-up
+    Analyze(analyze::Arguments),
+    /// Run a study and write its results
+    Run(run::Arguments),
+    #[command(flatten)]
+    Files(files::Command),
+    /// List and describe plugins and their steps
+    #[command(subcommand)]
+    Plugin(plugin::Command),
+    /// Write a simulated recording whose true values are known
+    Simulate(simulate::Arguments),
+    #[command(hide = true, name = myogrid_engine::worker::WORKER_ARGUMENT)]
+    Worker { threads: usize },
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Analyze(arguments) => analyze::run(&arguments),
+        Command::Files(command) => files::run(&command),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Plugin(command) => plugin::run(&command),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Worker { threads } => myogrid_engine::worker::serve(threads),
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| {
+        view::error(&error);
+        Status::NothingDone
+    }) as u8)
+}

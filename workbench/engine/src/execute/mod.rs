@@ -1,0 +1,177 @@
+//! Runs a plan on one recording. This happens only in a worker process.
+
+mod outputs;
+mod scope;
+
+use std::collections::{BTreeMap, HashMap};
+
+use myogrid_core::{Column, Error, Result, Table, TrackKind, ensure};
+use myogrid_formats::GridChoice;
+use myogrid_sdk::host::{CheckedPlugin, Failure, Inputs, Outputs, Services};
+use myogrid_sdk::{OutputKind, role};
+use scope::Scope;
+
+use crate::pipeline::{Connection, Plan, PlannedStep};
+use crate::plugins::{Origin, load};
+use crate::worker::{Outcome, Task};
+
+/// What a worker lends to the steps, and tells its parent.
+pub trait Monitor: Services {
+    /// A step starts, which is the `index`th of `count`.
+    fn starting(&self, step: &PlannedStep, index: usize, count: usize);
+}
+
+/// Runs steps, loading each plugin when it is first needed.
+#[derive(Default)]
+pub struct Executor {
+    loaded: HashMap<Origin, CheckedPlugin>,
+}
+
+/// One run of a plan.
+struct Run<'a> {
+    executor: &'a mut Executor,
+    monitor: &'a dyn Monitor,
+    task: &'a Task,
+    /// Every window that ran to the end, or to a step that refused it.
+    finished: Vec<Scope>,
+}
+
+impl Executor {
+    pub fn plugin(&mut self, origin: &Origin) -> Result<CheckedPlugin> {
+        if !self.loaded.contains_key(origin) {
+            self.loaded.insert(origin.clone(), load::load(origin)?);
+        }
+        Ok(self.loaded[origin])
+    }
+
+    fn call(
+        &mut self,
+        step: &PlannedStep,
+        inputs: &Inputs,
+        monitor: &dyn Monitor,
+    ) -> Result<Outputs, Failure> {
+        let plugin = self.plugin(&step.origin).map_err(Failure::Fault)?;
+        plugin.run(&step.spec.name, inputs, monitor)
+    }
+
+    /// Reads a file and runs the plan on each of its grids.
+    pub fn analyse(&mut self, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
+        let opened = myogrid_formats::open(&task.path, &task.read)?;
+        let input_hash = crate::hash_file(&task.path)?;
+        let (format, simulated) = (opened.format.into(), opened.recording.is_simulated());
+        let mut run = Run { executor: self, monitor, task, finished: Vec::new() };
+        let analyse = || {
+            starting_scopes(opened, task)?.into_iter().try_for_each(|scope| run.steps_from(0, scope))?;
+            match run.finished.iter().map(|scope| scope.refusal.clone()).collect::<Option<Vec<_>>>() {
+                Some(refusals) => {
+                    Err(refusals.into_iter().next().unwrap_or("there is nothing to analyse".into()))
+                }
+                None => scope::gather(run.finished),
+            }
+        };
+        let tables = analyse().map_err(|error| error.in_file(&task.path))?;
+        Ok(Outcome { format, input_hash, simulated, tables })
+    }
+
+    /// Runs a study step, and returns its tables and warnings.
+    pub fn study_step(
+        &mut self,
+        step: &PlannedStep,
+        tables: BTreeMap<String, Table>,
+        rows: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<Outputs> {
+        monitor.starting(step, 0, 1);
+        let inputs = Inputs { tables, parameters: step.parameters.clone(), ..Inputs::default() };
+        let called = self
+            .call(step, &inputs, monitor)
+            .and_then(|made| outputs::check(step, &inputs, made, rows).map_err(Failure::Fault));
+        called.map_err(|failure| match failure {
+            Failure::Refused(error) => error.about(&step.id),
+            Failure::Fault(error) => fault(step, error),
+        })
+    }
+}
+
+fn fault(step: &PlannedStep, error: Error) -> Error {
+    error.about(format_args!("step `{}` of the plugin {} ({}) failed", step.id, step.plugin, step.origin))
+}
+
+/// One scope for each grid that is to be analysed.
+fn starting_scopes(opened: myogrid_formats::Opened, task: &Task) -> Result<Vec<Scope>> {
+    let recording = &opened.recording;
+    let force = recording.tracks_of(TrackKind::Force).next();
+    let events = Table::new([
+        Column::numbers("onset", recording.events().iter().map(|event| event.onset)),
+        Column::numbers(
+            "duration",
+            recording.events().iter().map(|event| event.duration.unwrap_or(f64::NAN)),
+        ),
+        Column::texts("text", recording.events().iter().map(|event| &event.text)),
+    ])?;
+    let mut grids: Vec<_> = (1..).zip(recording.tracks_of(TrackKind::Emg).map(Some)).collect();
+    let needs_emg = |step: &PlannedStep| {
+        step.spec.inputs.iter().any(|i| !i.optional && [role::EMG, role::RECORDED].contains(&i.role()))
+    };
+    if grids.is_empty() {
+        ensure!(
+            !task.plan.steps.iter().any(needs_emg),
+            "the file holds no EMG; export it again with the EMG channels included"
+        );
+        grids.push((1, None));
+    }
+    if let Some(GridChoice::Number(chosen)) = task.read.grid {
+        ensure!(chosen <= grids.len(), "there is no grid {chosen}: the file has {}", grids.len());
+        grids.retain(|(number, _)| *number == chosen);
+    }
+    let warnings = &opened.warnings;
+    grids
+        .into_iter()
+        .map(|(number, emg)| {
+            Scope::new(number, emg, force, events.clone(), warnings.clone(), recording.is_simulated())
+        })
+        .collect()
+}
+
+fn is_read_after(plan: &Plan, index: usize, connection: &Connection) -> bool {
+    plan.steps[index + 1..].iter().any(|step| step.inputs.values().any(|input| input == connection))
+}
+
+impl Run<'_> {
+    fn steps_from(&mut self, first: usize, mut scope: Scope) -> Result<()> {
+        let plan = &self.task.plan;
+        for (index, step) in plan.steps.iter().enumerate().skip(first) {
+            if step.is_study_step() {
+                let Some(tables) = self.task.from_study.get(&index) else { break };
+                scope.take_from_study(index, step, tables)?;
+                continue;
+            }
+            self.monitor.starting(step, index, plan.steps.len());
+            let made = scope.inputs(step).map_err(Failure::Refused).and_then(|inputs| {
+                let made = self.executor.call(step, &inputs, self.monitor)?;
+                let made = outputs::check(step, &inputs, made, 1).map_err(Failure::Fault)?;
+                scope.take(index, step, &inputs, made).map_err(Failure::Fault)
+            });
+            match made {
+                Ok(()) => scope.signals.retain(|connection, _| is_read_after(plan, index, connection)),
+                Err(Failure::Fault(error)) => return Err(fault(step, error)),
+                Err(Failure::Refused(error)) => {
+                    scope.refusal = Some(error.about(&step.id));
+                    break;
+                }
+            }
+            if step
+                .spec
+                .outputs
+                .iter()
+                .any(|output| output.name == role::WINDOWS && output.kind != OutputKind::Signal)
+            {
+                let windows = scope.into_windows(index, step).map_err(|error| fault(step, error))?;
+                return windows.into_iter().try_for_each(|window| self.steps_from(index + 1, window));
+            }
+        }
+        scope.signals.clear();
+        self.finished.push(scope);
+        Ok(())
+    }
+}

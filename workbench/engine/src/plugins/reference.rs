@@ -1,0 +1,91 @@
+//! A step's reference, derived from its own description.
+
+use myogrid_sdk::{Input, InputKind, Output, OutputKind, Parameter, ParameterKind, StepSpec};
+
+use crate::pipeline::show_value;
+
+/// One table of the reference.
+#[derive(Debug, Clone)]
+pub struct Section {
+    /// Its headings; the first also names the section.
+    pub header: &'static [&'static str],
+    /// Its rows.
+    pub rows: Vec<Vec<String>>,
+}
+
+/// What a parameter accepts, in words.
+pub fn accepted(parameter: &Parameter) -> String {
+    let kind = match parameter.kind {
+        ParameterKind::Choice => return parameter.choices.join(", "),
+        ParameterKind::Boolean => return "true, false".into(),
+        ParameterKind::Number => "number",
+        ParameterKind::Integer => "whole number",
+        ParameterKind::Numbers => "numbers",
+        ParameterKind::Integers => "whole numbers",
+        ParameterKind::File => "file",
+        _ => "text",
+    };
+    let limits = match (parameter.min, parameter.max) {
+        (Some(min), Some(max)) => format!(", {min} to {max}"),
+        (Some(min), None) => format!(", from {min}"),
+        (None, Some(max)) => format!(", up to {max}"),
+        (None, None) => String::new(),
+    };
+    format!("{kind}{limits} {}", parameter.unit).trim_end().into()
+}
+
+fn parameter_row(parameter: &Parameter) -> Vec<String> {
+    let default = parameter.default_value().map_or("not set".into(), |value| show_value(&value));
+    let option = parameter.option.as_ref().map(|option| format!(" (also `--{option}`)")).unwrap_or_default();
+    vec![parameter.name.clone(), default, accepted(parameter), format!("{}{option}", parameter.help)]
+}
+
+fn input_row(input: &Input) -> Vec<String> {
+    let what = match input.kind {
+        InputKind::Signal if input.montages.is_empty() => "signal".into(),
+        InputKind::Signal => format!("{} signal", input.montages.join(" or ")),
+        InputKind::Results => format!("{}.csv so far", input.role()),
+        _ => "table".into(),
+    };
+    vec![input.name.clone(), format!("{what}{}", if input.optional { ", optional" } else { "" })]
+}
+
+fn output_rows(output: &Output) -> Vec<Vec<String>> {
+    let place = match (output.kind, crate::results::table_of(output)) {
+        (OutputKind::Signal, _) => {
+            let help =
+                output.montage.as_ref().map_or("The signal, in its input's montage".into(), |montage| {
+                    format!("The {montage} signal")
+                });
+            return vec![vec![output.name.clone(), "later steps".into(), String::new(), help]];
+        }
+        (OutputKind::Figure, _) => "figures".into(),
+        (_, Some(table)) => format!("{table}.csv"),
+        _ if output.name == myogrid_sdk::role::WINDOWS => "summary.csv".into(),
+        _ => format!("table {}", output.name),
+    };
+    let unit = |unit: &str, name: &str| {
+        unit.replace("{unit}", if name.contains("{measure}") { "its unit" } else { "µV" })
+    };
+    output
+        .columns
+        .iter()
+        .map(|c| vec![c.name.clone(), place.clone(), unit(&c.unit, &c.name), c.help.clone()])
+        .collect()
+}
+
+/// The step's parameters, inputs and results, leaving out what it has none of.
+pub fn sections(step: &StepSpec) -> Vec<Section> {
+    let sections = [
+        Section {
+            header: &["Parameters", "Default", "Accepts", "Meaning"],
+            rows: step.parameters.iter().map(parameter_row).collect(),
+        },
+        Section { header: &["Inputs", "Type"], rows: step.inputs.iter().map(input_row).collect() },
+        Section {
+            header: &["Results", "Go to", "Unit", "Meaning"],
+            rows: step.outputs.iter().flat_map(output_rows).collect(),
+        },
+    ];
+    sections.into_iter().filter(|section| !section.rows.is_empty()).collect()
+}

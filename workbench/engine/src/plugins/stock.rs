@@ -1,0 +1,18 @@
+use myogrid_sdk::abi;
+
+type Entry = extern "C" fn() -> &'static abi::Plugin;
+
+/// The stock plugins as linked into the program, for when their libraries are not beside it.
+pub const PLUGINS: &[(&str, Entry)] = &[
+    ("myogrid-filter", myogrid_filter::myogrid_entry),
+    ("myogrid-contraction", myogrid_contraction::myogrid_entry),
+    ("myogrid-quality", myogrid_quality::myogrid_entry),
+    ("myogrid-spatial", myogrid_spatial::myogrid_entry),
+    ("myogrid-innervation", myogrid_innervation::myogrid_entry),
+    ("myogrid-velocity", myogrid_velocity::myogrid_entry),
+    ("myogrid-amplitude", myogrid_amplitude::myogrid_entry),
+    ("myogrid-spectrum", myogrid_spectrum::myogrid_entry),
+    ("myogrid-trend", myogrid_trend::myogrid_entry),
+    ("myogrid-mvc", myogrid_mvc::myogrid_entry),
+    ("myogrid-snapshot", myogrid_snapshot::myogrid_entry),
+];

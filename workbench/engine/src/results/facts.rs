@@ -1,0 +1,79 @@
+//! One row of the summary in words, for the terminal and the report alike.
+
+use super::Results;
+use super::format::{fixed, significant};
+
+/// The grid, contraction, channels left out, zone and CV channels, as far as the pipeline gave them.
+pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
+    let summary = &results.summary;
+    let text = |column: &str| summary.text(column, row);
+    let number = |column: &str, decimals: usize| fixed(summary.number(column, row), decimals);
+    let has = |column: &str| summary.number(column, row).is_some();
+    let listed = |parts: &[String]| {
+        parts.iter().filter(|part| !part.is_empty()).cloned().collect::<Vec<_>>().join(", ")
+    };
+    let when = |condition: bool, words: String| if condition { words } else { String::new() };
+
+    let grid = match has("grid_rows") {
+        true => format!(
+            "{}, {} × {}, {} mm apart, orientation {}",
+            text("grid_name"),
+            text("grid_rows"),
+            text("grid_columns"),
+            text("ied_mm"),
+            text("grid_orientation")
+        ),
+        false => "none".into(),
+    };
+    let rate = summary.number("sampling_rate", row).map_or(0.0, |rate| (rate * 1e3).round() / 1e3);
+    let force = significant(summary.number("force_mean", row).unwrap_or(f64::NAN), 3);
+    let contraction = [
+        when(
+            has("contraction_start"),
+            format!("{} to {} s", number("contraction_start", 1), number("contraction_end", 1)),
+        ),
+        when(has("contraction_time"), format!("held for {} s", number("contraction_time", 1))),
+        when(has("force_mean"), format!("force {force} {}", text("force_unit"))),
+    ];
+    let epochs = results.part_of("epochs", row).rows();
+    let quality = format!(
+        "{} (r = {}, {} % accepted)",
+        text("cv_channels"),
+        number("cv_correlation", 2),
+        fixed(summary.number("cv_accepted", row).map(|share| 100.0 * share), 0)
+    );
+    let facts = [
+        ("Grid", listed(&[grid, format!("{rate} Hz"), text("muscle").into()])),
+        ("Contraction", listed(&contraction)),
+        (
+            "Window",
+            listed(&[
+                format!("{} to {} s", number("from", 2), number("to", 2)),
+                when(epochs > 0, format!("{epochs} epochs")),
+            ]),
+        ),
+        (
+            "Channels left out",
+            when(
+                has("bad_count"),
+                Some(text("bad_channels").into_owned())
+                    .filter(|bad| !bad.is_empty())
+                    .unwrap_or("none".into()),
+            ),
+        ),
+        ("Innervation zone", zone(results, row)),
+        ("CV channels", when(has("cv"), quality)),
+    ];
+    facts.into_iter().filter(|(_, words)| !words.is_empty()).collect()
+}
+
+fn zone(results: &Results, row: usize) -> String {
+    let Some(column) = results.summary.column("iz_row") else { return String::new() };
+    let zones = results.part_of("iz", row);
+    let rows: Vec<_> = (0..zones.rows()).map(|index| fixed(zones.number("row", index), 1)).collect();
+    match column.number(row) {
+        Some(typical) if rows.len() > 1 => format!("row {typical:.1} (by column: {})", rows.join(", ")),
+        Some(typical) => format!("row {typical:.1}"),
+        None => column.reason(row).unwrap_or_default().into(),
+    }
+}

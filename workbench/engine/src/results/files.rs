@@ -1,0 +1,160 @@
+//! Writes results as CSV tables, `columns.json` and `results.h5`.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::io::Write;
+use std::path::Path;
+
+use myogrid_core::store::{write_atomically, write_results};
+use myogrid_core::{Column, Error, Result, Table, ensure};
+use myogrid_sdk::OutputKind;
+use serde_json::{Map, Value, json};
+
+use super::Results;
+use super::format::stored;
+
+const COLUMNS_FILE: &str = "columns.json";
+
+/// Text that a spreadsheet will not take for a formula.
+pub fn csv_cell(text: &str) -> Cow<'_, str> {
+    let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r'])
+        && !text.parse::<f64>().is_ok_and(f64::is_finite);
+    if is_formula { format!("'{text}").into() } else { text.into() }
+}
+
+fn write_csv(out: &mut dyn Write, parts: &[&Table]) -> Result<()> {
+    let mut writer = csv::Writer::from_writer(out);
+    let failed = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(error) => Error::from(error),
+        other => Error::new(format!("{other:?}")),
+    };
+    let names = Table::column_names(parts);
+    writer.write_record(names.iter().map(|name| csv_cell(name).into_owned())).map_err(failed)?;
+    for part in parts {
+        let columns: Vec<_> = names.iter().map(|name| part.column(name)).collect();
+        for row in 0..part.rows() {
+            for column in &columns {
+                let written = match column.map(|column| (column, column.number(row).map(stored))) {
+                    Some((_, Some(number))) if number != 0.0 && !(1e-5..1e15).contains(&number.abs()) => {
+                        writer.write_field(format!("{number:e}"))
+                    }
+                    Some((_, Some(number))) => writer.write_field(number.to_string()),
+                    Some((column, None)) => writer.write_field(csv_cell(&column.text(row)).as_bytes()),
+                    None => writer.write_field(""),
+                };
+                written.map_err(failed)?;
+            }
+            writer.write_record(None::<&[u8]>).map_err(failed)?;
+        }
+    }
+    Ok(writer.flush()?)
+}
+
+fn describe(parts: &[&Table]) -> Value {
+    let columns = Table::column_names(parts)
+        .into_iter()
+        .filter_map(|name| parts.iter().find_map(|part| part.column(name)));
+    Value::Object(
+        columns
+            .map(|column| (column.name().into(), json!({"unit": column.unit(), "meaning": column.help()})))
+            .collect(),
+    )
+}
+
+/// The tables that an earlier run wrote into a folder.
+fn tables_written(folder: &Path) -> Vec<String> {
+    let described = std::fs::read(folder.join(COLUMNS_FILE))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok());
+    let names = described
+        .as_ref()
+        .and_then(|described| described["tables"].as_object())
+        .into_iter()
+        .flat_map(Map::keys);
+    names
+        .filter(|name| name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)))
+        .cloned()
+        .collect()
+}
+
+/// Fails now if results could not be written into this folder later, and leaves nothing behind.
+pub fn check_writable(folder: &Path) -> Result<()> {
+    let nearest = folder.ancestors().find(|ancestor| ancestor.exists()).unwrap_or(Path::new("."));
+    let attempt = tempfile::tempfile_in(nearest).map(drop);
+    attempt.map_err(|error| {
+        Error::from(std::io::Error::from(error.kind()))
+            .about(format_args!("cannot write into {}", folder.display()))
+    })
+}
+
+impl Results {
+    /// Fails if writing or removing this file would harm one that was read.
+    pub fn check_not_input(&self, path: &Path) -> Result<()> {
+        let Ok(real) = path.canonicalize() else { return Ok(()) };
+        let is_same =
+            |input: &&std::path::PathBuf| input.file_name() == path.file_name() || input.is_symlink();
+        ensure!(
+            !self
+                .inputs
+                .iter()
+                .filter(is_same)
+                .any(|input| input.canonicalize().is_ok_and(|input| input == real)),
+            "{} is an input, and the results would replace it; choose another `--out`",
+            path.display()
+        );
+        Ok(())
+    }
+
+    /// Writes every table into a folder, replacing those of an earlier run.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        std::fs::create_dir_all(folder)
+            .map_err(|error| Error::from(error).about(format_args!("cannot create {}", folder.display())))?;
+        let steps = self.plans.iter().flat_map(|plan| &plan.steps);
+        let outputs = steps.flat_map(|step| step.spec.outputs.iter().map(move |output| (step, output)));
+        let for_figures: Vec<_> = outputs
+            .filter(|(_, output)| output.kind == OutputKind::Figure)
+            .map(|(step, o)| format!("{}{}", step.prefix, o.name))
+            .collect();
+        let failures = Table::new([
+            super::own(Column::texts("recording", self.failures.iter().map(|failure| &failure.name))),
+            Column::texts("reason", self.failures.iter().map(|failure| failure.error.to_string()))
+                .with_help("Why it could not be analysed"),
+        ])?;
+
+        let mut tables = vec![("summary", vec![&self.summary])];
+        for name in
+            self.recordings.iter().flat_map(|recording| recording.tables.keys()).collect::<BTreeSet<_>>()
+        {
+            tables.push((
+                name,
+                self.recordings.iter().filter_map(|recording| recording.tables.get(name)).collect(),
+            ));
+        }
+        tables.extend(self.study_tables.iter().map(|(name, table)| (name.as_str(), vec![table])));
+        tables.extend((!self.failures.is_empty()).then(|| ("failures", vec![&failures])));
+        tables.retain(|(name, parts)| {
+            !for_figures.iter().any(|figure| figure == name)
+                && parts.iter().any(|part| !part.columns().is_empty())
+        });
+
+        let csv_path = |name: &str| folder.join(format!("{name}.csv"));
+        let mut stale = tables_written(folder);
+        stale.retain(|old| tables.iter().all(|(name, _)| name != old));
+        let touched =
+            tables.iter().map(|(name, _)| csv_path(name)).chain(stale.iter().map(|name| csv_path(name)));
+        touched.chain([folder.join("results.h5")]).try_for_each(|path| self.check_not_input(&path))?;
+
+        for (name, parts) in &tables {
+            write_atomically(&csv_path(name), |out| write_csv(out, parts))?;
+        }
+        write_results(&folder.join("results.h5"), &tables, &format!("{:#}", self.provenance()))?;
+        for path in stale.iter().map(|name| csv_path(name)).filter(|path| path.exists()) {
+            std::fs::remove_file(&path).map_err(|error| Error::from(error).in_file(&path))?;
+        }
+        let described: Map<_, _> =
+            tables.iter().map(|(name, parts)| ((*name).into(), describe(parts))).collect();
+        write_atomically(&folder.join(COLUMNS_FILE), |out| {
+            Ok(writeln!(out, "{:#}", json!({"format_version": 1, "tables": described}))?)
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! Numbers and tables as text for people.
+
+use myogrid_core::{Column, Table};
+use serde_json::Value;
+
+/// What stands for a missing value on a screen or page.
+pub const MISSING: &str = "–";
+
+/// A number with `digits` significant digits, and more only before the decimal point.
+pub fn significant(value: f64, digits: usize) -> String {
+    if !value.is_finite() {
+        return MISSING.into();
+    }
+    if value == 0.0 {
+        return "0".into();
+    }
+    let scientific = format!("{value:.*e}", digits - 1);
+    match scientific.split_once('e').and_then(|(_, exponent)| exponent.parse::<i32>().ok()) {
+        Some(exponent @ -5..9) => format!("{value:.*}", (digits as i32 - 1 - exponent).max(0) as usize),
+        _ => scientific,
+    }
+}
+
+/// The decimals that show the largest of some values with `digits` significant digits.
+pub fn decimals_for(values: impl IntoIterator<Item = f64>, digits: usize) -> usize {
+    let largest = values
+        .into_iter()
+        .filter(|value| value.is_finite())
+        .fold(0.0, |largest, value| value.abs().max(largest));
+    if largest == 0.0 { 0 } else { (digits as f64 - 1.0 - largest.log10().floor()).clamp(0.0, 12.0) as usize }
+}
+
+/// A number with so many decimals, and no sign if it rounds to zero.
+pub fn fixed(value: Option<f64>, decimals: usize) -> String {
+    let Some(value) = value.filter(|value| value.is_finite()) else { return MISSING.into() };
+    let text = format!("{value:.decimals$}");
+    if text.contains(|c: char| ('1'..='9').contains(&c)) { text } else { text.replace('-', "") }
+}
+
+/// A measure's name as a paper writes it: `mnf_slope` is `MNF slope`.
+pub fn title(measure: &str) -> String {
+    let word = |word: &str| match word {
+        "rms" | "arv" | "mnf" | "mdf" | "cv" | "mvc" | "iz" => word.to_uppercase(),
+        "cov" => "variation".into(),
+        "pct" => "(relative)".into(),
+        _ => word.into(),
+    };
+    measure.split('_').map(word).collect::<Vec<_>>().join(" ")
+}
+
+/// A column's title with its unit.
+pub fn title_with_unit(column: &Column) -> String {
+    if column.unit().is_empty() {
+        title(column.name())
+    } else {
+        format!("{} ({})", title(column.name()), column.unit())
+    }
+}
+
+/// A number as result files hold it: ten significant digits, which is more than any measure has.
+pub(crate) fn stored(value: f64) -> f64 {
+    if value.fract() == 0.0 { value + 0.0 } else { format!("{value:.9e}").parse().unwrap_or(value) }
+}
+
+/// A table's rows as an array of objects, with `null` for a missing value.
+pub fn json_rows(table: &Table) -> Value {
+    let cell = |column: &Column, row: usize| match column.number(row).map(stored) {
+        _ if column.is_missing(row) => Value::Null,
+        Some(number) if number.fract() == 0.0 && number.abs() < 1e15 => (number as i64).into(),
+        Some(number) => number.into(),
+        None => column.text(row).into(),
+    };
+    let object = |row: usize| {
+        Value::Object(
+            table.columns().iter().map(|column| (column.name().into(), cell(column, row))).collect(),
+        )
+    };
+    (0..table.rows()).map(object).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_round_to_what_a_reader_needs() {
+        let shown =
+            [54.8071, -0.0012345, 9.996, 12345.6, 1.5e-9, f64::NAN].map(|value| significant(value, 3));
+        assert_eq!(shown, ["54.8", "-0.00123", "10.0", "12346", "1.50e-9", MISSING]);
+        assert_eq!(fixed(Some(-0.0004), 3), "0.000");
+    }
+}

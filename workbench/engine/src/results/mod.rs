@@ -1,0 +1,110 @@
+//! What a run produces, and the files that it is written to.
+
+mod columns;
+pub mod facts;
+mod files;
+pub mod format;
+mod provenance;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+pub(crate) use columns::*;
+pub use columns::{measures_over_time, montage_column, split_warnings};
+pub use files::check_writable;
+use myogrid_core::{Error, Table};
+
+use myogrid_sdk::OutputKind;
+
+use crate::pipeline::{Plan, PlannedStep};
+use crate::study::Design;
+
+/// A recording that was analysed.
+#[derive(Debug, Clone)]
+pub struct Analysed {
+    /// Its key in the tables.
+    pub name: String,
+    /// Its result tables by name, each led by the keys. Its summary is in [`Results::summary`].
+    pub tables: BTreeMap<String, Table>,
+    /// Its file, hash and options.
+    pub(crate) provenance: serde_json::Value,
+}
+
+/// A recording that could not be analysed.
+#[derive(Debug, Clone)]
+pub struct Failure {
+    /// Its key.
+    pub name: String,
+    /// Why.
+    pub error: Error,
+}
+
+/// Everything that a run produced.
+#[derive(Debug, Clone)]
+pub struct Results {
+    /// The study's name, or the file's.
+    pub name: String,
+    /// The main pipeline, and then any for particular conditions.
+    pub plans: Vec<Plan>,
+    /// The recordings that were analysed.
+    pub recordings: Vec<Analysed>,
+    /// Those that were not.
+    pub failures: Vec<Failure>,
+    /// One row for each contraction and part.
+    pub summary: Table,
+    /// The tables over all recordings, such as `levels`, by name.
+    pub study_tables: BTreeMap<String, Table>,
+    /// What there is to say about the study as a whole.
+    pub warnings: Vec<String>,
+    /// How the recordings are grouped and compared, if they are a study.
+    pub design: Option<Design>,
+    /// The files that were read, which must never be written over.
+    pub(crate) inputs: Vec<PathBuf>,
+}
+
+impl Results {
+    /// Whether any recording is simulated.
+    pub fn is_simulated(&self) -> bool {
+        (0..self.summary.rows()).any(|row| self.summary.text("simulated", row) == "true")
+    }
+
+    /// The measures over epochs that come from plugins other than the stock ones.
+    pub fn own_measures(&self) -> Vec<String> {
+        let steps = self.plans[0].steps.iter().filter(|step| !crate::plugins::is_stock(&step.plugin));
+        let of_step = |step: &PlannedStep| {
+            let outputs = step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Epochs);
+            outputs
+                .flat_map(|output| &output.columns)
+                .filter(|c| c.measure)
+                .map(|c| format!("{}{}", step.prefix, c.name))
+                .collect::<Vec<_>>()
+        };
+        steps.flat_map(of_step).collect()
+    }
+
+    /// The part of a recording's table that belongs to a row of the summary.
+    pub fn part_of(&self, table: &str, row: usize) -> Table {
+        let name = self.summary.text("recording", row);
+        let found =
+            self.recordings.iter().find(|recording| recording.name == name).and_then(|r| r.tables.get(table));
+        let Some(table) = found else { return Table::default() };
+        let matches = |key: &str, other: usize| match self.summary.number(key, row) {
+            Some(number) => table.number(key, other) == Some(number),
+            None => table.text(key, other) == self.summary.text(key, row),
+        };
+        table.select((0..table.rows()).filter(|&other| KEYS[1..].iter().all(|key| matches(key, other))))
+    }
+
+    /// A name for a row of the summary that tells it from the recording's other rows.
+    pub fn row_name(&self, row: usize) -> String {
+        let (summary, recording) = (&self.summary, self.summary.text("recording", row));
+        let is_sibling = |other: &usize| summary.text("recording", *other) == recording;
+        let siblings =
+            (0..row).rev().take_while(is_sibling).chain((row..summary.rows()).take_while(is_sibling));
+        let varies =
+            |key: &&&str| siblings.clone().any(|other| summary.text(key, other) != summary.text(key, row));
+        let details =
+            KEYS[1..].iter().filter(varies).map(|key| format!(", {key} {}", summary.text(key, row)));
+        format!("{recording}{}", details.collect::<String>())
+    }
+}

@@ -1,0 +1,57 @@
+//! What made the results: versions, parameters and inputs.
+
+use myogrid_sdk::Value as Parameter;
+use serde_json::{Map, Value, json};
+
+use super::Results;
+use crate::pipeline::{Connection, Plan, PlannedStep, show_value};
+use crate::plugins::Origin;
+
+fn parameter(value: Option<&Parameter>) -> Value {
+    match value {
+        None => Value::Null,
+        Some(Parameter::Number(number)) => json!(number),
+        Some(Parameter::Boolean(flag)) => json!(flag),
+        Some(Parameter::Numbers(numbers)) => json!(numbers),
+        Some(other) => show_value(other).into(),
+    }
+}
+
+fn step(plan: &Plan, step: &PlannedStep) -> Value {
+    let source = |connection: &Connection| match connection {
+        Connection::Recording(role) => format!("recording.{role}"),
+        Connection::Output(index, name) => format!("{}.{name}", plan.steps[*index].id),
+        Connection::Results(table) => format!("results.{table}"),
+    };
+    let parameters =
+        step.spec.parameters.iter().map(|p| (p.name.clone(), parameter(step.parameters.get(&p.name))));
+    json!({
+        "id": step.id,
+        "use": step.spec.name,
+        "plugin": step.plugin,
+        "version": step.version,
+        "plugin_hash": match &step.origin {
+            Origin::Linked(_) => None,
+            Origin::Library(path) => crate::hash_file(path).ok(),
+        },
+        "prefix": step.prefix,
+        "inputs": step.inputs.iter().map(|(name, connection)| (name.clone(), source(connection).into())).collect::<Map<_, _>>(),
+        "parameters": parameters.collect::<Map<_, _>>(),
+    })
+}
+
+impl Results {
+    /// The versions, every resolved parameter, and each input's hash and options.
+    pub fn provenance(&self) -> Value {
+        let pipeline = |plan: &Plan| json!({"name": plan.name, "steps": plan.steps.iter().map(|s| step(plan, s)).collect::<Vec<_>>()});
+        json!({
+            "myogrid": crate::VERSION,
+            "name": self.name,
+            "protocol": self.design.as_ref().map(|design| &design.protocol.name),
+            "simulated": self.is_simulated(),
+            "pipelines": self.plans.iter().map(pipeline).collect::<Vec<_>>(),
+            "recordings": self.recordings.iter().map(|recording| &recording.provenance).collect::<Vec<_>>(),
+            "warnings": self.warnings,
+        })
+    }
+}

@@ -1,0 +1,326 @@
+//! Runs recordings through their plans, with any study steps in between, and gathers the results.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use myogrid_core::{Column, Result, Table};
+use myogrid_sdk::OutputKind;
+use serde_json::json;
+
+use super::entries::Optional;
+use super::{Design, Problem, Study, levels};
+use crate::options::RecordingOptions;
+use crate::pipeline::{Connection, Overrides, Pipeline, Plan, PlannedStep};
+use crate::plugins::Catalog;
+use crate::results::{self, Analysed, Failure, KEYS, Results, own};
+use crate::worker::{Event, Outcome, Pool, Task};
+
+#[derive(Debug, Clone)]
+struct Item {
+    name: String,
+    path: PathBuf,
+    options: RecordingOptions,
+    /// Its index among the batch's plans.
+    plan: usize,
+    /// The study's columns, one row long.
+    labels: Vec<Column>,
+}
+
+/// Recordings that are ready to run.
+#[derive(Debug, Clone)]
+pub struct Batch {
+    name: String,
+    /// The main plan first.
+    plans: Vec<Plan>,
+    items: Vec<Item>,
+    design: Option<Design>,
+    /// The study's own files.
+    inputs: Vec<PathBuf>,
+}
+
+/// What the study steps have made so far.
+#[derive(Default)]
+struct Shared {
+    /// By step: its tables.
+    outputs: BTreeMap<usize, BTreeMap<String, Table>>,
+    /// By step and output: each recording's own rows of a summary output, led by their keys.
+    summaries: BTreeMap<(usize, String), BTreeMap<usize, Table>>,
+    tables: BTreeMap<String, Table>,
+    warnings: Vec<String>,
+}
+
+impl Batch {
+    /// Files that belong to no study, all with the same options.
+    pub fn of_files(files: &[PathBuf], options: &RecordingOptions, plan: Plan) -> Result<Self> {
+        plan.with_options(options, false)?;
+        let mut items: Vec<Item> = Vec::new();
+        for path in files.iter().filter(|path| !path.as_os_str().is_empty()) {
+            if items.iter().all(|item| item.path != *path) {
+                items.push(Item {
+                    name: path.display().to_string(),
+                    path: path.clone(),
+                    options: options.clone(),
+                    plan: 0,
+                    labels: Vec::new(),
+                });
+            }
+        }
+        let name = match files {
+            [only] => only.file_name().unwrap_or_default().to_string_lossy().into(),
+            _ => format!("{} recordings", items.len()),
+        };
+        Ok(Self { name, plans: vec![plan], items, design: None, inputs: Vec::new() })
+    }
+
+    /// A study's recordings, and the problems that show only beside its pipelines.
+    pub(super) fn of_study(
+        study: &Study,
+        overrides: &Overrides,
+        catalog: &Catalog,
+    ) -> Result<(Self, Vec<Problem>)> {
+        let design = &study.design;
+        let mut plans = vec![study.pipeline(overrides, catalog)?.plan(catalog)?];
+        let mut own_plans = BTreeMap::new();
+        for (condition, name) in design
+            .protocol
+            .own_pipelines
+            .iter()
+            .filter(|(c, _)| study.entries.iter().any(|e| e.condition == *c))
+        {
+            own_plans.insert(condition, plans.len());
+            plans.push(Pipeline::load(&name.value, &name.place, catalog)?.plan(catalog)?);
+        }
+        let is_taken = |factor: &&String| {
+            plans.iter().any(|plan| plan.summary_columns.contains(factor))
+                || (design.compared.iter().flatten().any(|compared| compared == *factor)
+                    && levels::COLUMNS.contains(&factor.as_str()))
+        };
+        let clash = |factor| Problem {
+            line: None,
+            blocks: true,
+            message: format!("the factor `{factor}` is already a result column; rename it"),
+        };
+        let mut problems: Vec<_> = design.factors.iter().filter(is_taken).map(clash).collect();
+
+        let optional = Optional::of(&study.entries);
+        let items = study.entries.iter().map(|entry| {
+            let plan = own_plans.get(&entry.condition).copied().unwrap_or(0);
+            if let Err(error) = plans[plan].with_options(&entry.options, plan > 0) {
+                problems.push(Problem { line: Some(entry.line), blocks: true, message: error.to_string() });
+            }
+            let labels = entry.labels(&optional, &design.factors);
+            Item {
+                name: entry.name.clone(),
+                path: entry.path.clone(),
+                options: entry.options.clone(),
+                plan,
+                labels,
+            }
+        });
+        let (items, inputs) = (items.collect(), vec![study.path.clone(), study.list_path.clone()]);
+        Ok((Self { name: study.name.clone(), plans, items, design: Some(design.clone()), inputs }, problems))
+    }
+
+    /// The recordings' keys, in the order of the indices in [`Event`]s.
+    pub fn names(&self) -> Vec<&str> {
+        self.items.iter().map(|item| item.name.as_str()).collect()
+    }
+
+    fn task(&self, index: usize, shared: &Shared) -> Result<Task> {
+        let item = &self.items[index];
+        let mut from_study = if item.plan == 0 { shared.outputs.clone() } else { BTreeMap::new() };
+        for ((step, name), parts) in &shared.summaries {
+            from_study
+                .get_mut(step)
+                .zip(parts.get(&index))
+                .map(|(tables, part)| tables.insert(name.clone(), part.clone()));
+        }
+        let plan = self.plans[item.plan].with_options(&item.options, item.plan > 0)?;
+        Ok(Task { path: item.path.clone(), read: item.options.read.clone(), plan, from_study })
+    }
+
+    /// Runs everything. A recording that fails is listed in the results, and the others go on.
+    pub fn run(&self, pool: &Pool, tell: &(dyn Fn(Event) + Sync)) -> Result<Results> {
+        let mut shared = Shared::default();
+        let all: Vec<_> = (0..self.items.len()).collect();
+        let mut outcomes = pool.run(&all, &|index| self.task(index, &shared), tell);
+        let steps = &self.plans[0].steps;
+        for (index, step) in steps.iter().enumerate().filter(|(_, step)| step.is_study_step()) {
+            if outcomes.iter().all(Result::is_err) {
+                break;
+            }
+            self.run_study_step(index, step, &mut outcomes, &mut shared, pool)?;
+            if steps.get(index + 1).is_some_and(|next| !next.is_study_step()) {
+                let again: Vec<_> = all
+                    .iter()
+                    .copied()
+                    .filter(|&item| self.items[item].plan == 0 && outcomes[item].is_ok())
+                    .collect();
+                let redone = pool.run(&again, &|index| self.task(index, &shared), tell);
+                again.into_iter().zip(redone).for_each(|(item, outcome)| outcomes[item] = outcome);
+            }
+        }
+        self.gather(outcomes, shared)
+    }
+
+    fn run_study_step(
+        &self,
+        index: usize,
+        step: &PlannedStep,
+        outcomes: &mut [Result<Outcome>],
+        shared: &mut Shared,
+        pool: &Pool,
+    ) -> Result<()> {
+        let stacked = |name: &str| -> Result<Table> {
+            let tables = self
+                .items
+                .iter()
+                .zip(&*outcomes)
+                .filter_map(|(item, outcome)| Some((item, outcome.as_ref().ok()?.tables.get(name)?)));
+            let parts =
+                tables.map(|(item, table)| item.labelled(table.clone(), true)).collect::<Result<Vec<_>>>()?;
+            Ok(Table::stacked(&parts.iter().collect::<Vec<_>>()))
+        };
+        let mut inputs = BTreeMap::new();
+        for (name, connection) in &step.inputs {
+            let table = match connection {
+                Connection::Output(step, output) => shared
+                    .outputs
+                    .get(step)
+                    .and_then(|tables| tables.get(output))
+                    .cloned()
+                    .unwrap_or_default(),
+                Connection::Results(table) | Connection::Recording(table) => stacked(table)?,
+            };
+            inputs.insert(name.clone(), table);
+        }
+        let rows = outcomes
+            .iter()
+            .flatten()
+            .filter_map(|outcome| outcome.tables.get("summary"))
+            .map(Table::rows)
+            .sum();
+        let (tables, warnings) = pool.worker(pool.jobs).study_step(step, inputs, rows)?;
+        shared.warnings.extend(warnings);
+        for (output, table) in
+            step.spec.outputs.iter().filter_map(|output| Some((output, tables.get(&output.name)?)))
+        {
+            match output.kind {
+                OutputKind::Summary => drop(
+                    shared
+                        .summaries
+                        .insert((index, output.name.clone()), share_out(table, &step.prefix, outcomes)?),
+                ),
+                OutputKind::Result | OutputKind::Figure => {
+                    drop(shared.tables.insert(format!("{}{}", step.prefix, output.name), table.clone()))
+                }
+                _ => {}
+            }
+        }
+        shared.outputs.insert(index, tables);
+        Ok(())
+    }
+
+    fn gather(&self, outcomes: Vec<Result<Outcome>>, shared: Shared) -> Result<Results> {
+        let (mut recordings, mut failures, mut summaries) = (Vec::new(), Vec::new(), Vec::new());
+        for (item, outcome) in self.items.iter().zip(outcomes) {
+            let outcome = match outcome {
+                Ok(outcome) => outcome,
+                Err(error) => {
+                    failures.push(Failure { name: item.name.clone(), error });
+                    continue;
+                }
+            };
+            let provenance = json!({
+                "recording": item.name,
+                "format": outcome.format,
+                "hash": outcome.input_hash,
+                "pipeline": self.plans[item.plan].name,
+                "read_options": item.options.read,
+                "step_options": item.options.for_steps,
+            });
+            let mut tables = BTreeMap::new();
+            for (name, table) in outcome.tables {
+                match name.as_str() {
+                    "summary" => summaries.push((item.plan, item.labelled(table, true)?)),
+                    _ => drop(
+                        tables.insert(name, results::with_reasons_as_warnings(item.labelled(table, false)?)?),
+                    ),
+                }
+            }
+            recordings.push(Analysed { name: item.name.clone(), tables, provenance });
+        }
+        // The main plan's columns set the order, whichever recording comes first.
+        let layout = summaries.iter().find(|(plan, _)| *plan == 0).map(|(_, table)| table.select([]));
+        let parts: Vec<_> = layout.iter().chain(summaries.iter().map(|(_, table)| table)).collect();
+        let mut results = Results {
+            name: self.name.clone(),
+            plans: self.plans.clone(),
+            summary: results::with_reasons_as_warnings(Table::stacked(&parts))?,
+            recordings,
+            failures,
+            study_tables: shared.tables,
+            warnings: shared.warnings,
+            design: self.design.clone(),
+            inputs: self
+                .inputs
+                .iter()
+                .cloned()
+                .chain(self.items.iter().map(|item| item.path.clone()))
+                .collect(),
+        };
+        if let Some(design) = self.design.as_ref().filter(|_| !results.recordings.is_empty()) {
+            results.study_tables.insert("levels".into(), levels::table(design, &results.summary)?);
+        }
+        Ok(results)
+    }
+}
+
+impl Item {
+    /// The table led by `recording`, and if `with_labels` with the study's columns after the keys.
+    fn labelled(&self, table: Table, with_labels: bool) -> Result<Table> {
+        let every_row = vec![Some(0); table.rows()];
+        let labels = if with_labels { &self.labels[..] } else { &[] };
+        let mut columns = table.into_columns();
+        columns.retain(|column| labels.iter().all(|label| label.name() != column.name()));
+        let after_keys = (KEYS.len() - 1).min(columns.len());
+        columns.splice(after_keys..after_keys, labels.iter().map(|label| label.select(&every_row)));
+        Table::new(
+            [own(Column::texts("recording", every_row.iter().map(|_| &self.name)))]
+                .into_iter()
+                .chain(columns),
+        )
+    }
+}
+
+/// Adds a study step's summary columns to each recording's summary, and returns each one's rows with their keys.
+fn share_out(
+    table: &Table,
+    prefix: &str,
+    outcomes: &mut [Result<Outcome>],
+) -> Result<BTreeMap<usize, Table>> {
+    let (mut first, mut parts) = (0, BTreeMap::new());
+    for (index, outcome) in outcomes.iter_mut().enumerate() {
+        let Some(summary) = outcome.as_mut().ok().and_then(|outcome| outcome.tables.get_mut("summary"))
+        else {
+            continue;
+        };
+        let part = table.select(first..first + summary.rows());
+        first += summary.rows();
+        let both = |row| {
+            results::joined_warnings([
+                summary.text("warnings", row).into(),
+                part.text("warnings", row).into(),
+            ])
+        };
+        let warnings = own(Column::texts("warnings", (0..part.rows()).map(both)));
+        let mut columns = std::mem::take(summary).into_columns();
+        parts.insert(index, Table::new(columns[..KEYS.len() - 1].iter().chain(part.columns()).cloned())?);
+        columns.retain(|column| column.name() != "warnings");
+        let new = part.into_columns().into_iter().filter(|column| column.name() != "warnings");
+        *summary = Table::new(
+            columns.into_iter().chain(results::prefixed(prefix, &Table::new(new)?)).chain([warnings]),
+        )?;
+    }
+    Ok(parts)
+}

@@ -1,0 +1,173 @@
+//! How a study's results are grouped: into cells, and within a cell by subject.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use myogrid_core::{Result, Table};
+use myogrid_formats::suggest;
+
+use super::Protocol;
+use crate::place::Located;
+
+/// A study's protocol and factors.
+#[derive(Debug, Clone)]
+pub struct Design {
+    /// The protocol.
+    pub protocol: Protocol,
+    /// The list's own extra columns.
+    pub factors: Vec<String>,
+    /// The factors that the study asks to compare, if it names any.
+    pub compared: Option<Vec<String>>,
+}
+
+/// The rows of the summary that may be averaged together.
+#[derive(Debug, Clone)]
+pub struct Cell {
+    /// The columns that define it, and their values.
+    pub labels: Vec<(String, String)>,
+    /// Its rows in the summary.
+    pub rows: Vec<usize>,
+}
+
+impl Cell {
+    /// Its value in a column; empty if it has none.
+    pub fn label(&self, column: &str) -> &str {
+        self.labels.iter().find(|(name, _)| name == column).map_or("", |(_, value)| value)
+    }
+
+    /// Its name for people, such as `10 % after, 5 min`.
+    pub fn title(&self) -> String {
+        let effort = format!("{} {}", Self::describe("level", self.label("level")), self.label("condition"));
+        let others = self.labels.iter().filter(|(name, _)| name != "level" && name != "condition");
+        let parts = [effort.trim().to_owned()]
+            .into_iter()
+            .chain(others.map(|(name, value)| Self::describe(name, value)));
+        Some(parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", "))
+            .filter(|title| !title.is_empty())
+            .unwrap_or("all".into())
+    }
+
+    /// One label for people.
+    pub fn describe(column: &str, value: &str) -> String {
+        match column {
+            _ if value.is_empty() => String::new(),
+            "level" => format!("{value} %"),
+            "minutes_after" => format!("{value} min"),
+            "condition" | "muscle" | "part" => value.into(),
+            _ => format!("{column} {value}"),
+        }
+    }
+
+    /// Each subject's mean of a measure over their repeats. A subject with no value is not there.
+    pub fn by_subject(&self, summary: &Table, measure: &str) -> BTreeMap<String, f64> {
+        let mut sums: BTreeMap<String, (f64, f64)> = BTreeMap::new();
+        let (Some(values), Some(subjects)) = (summary.column(measure), summary.column("subject")) else {
+            return BTreeMap::new();
+        };
+        for (row, value) in self.rows.iter().filter_map(|&row| Some((row, values.number(row)?))) {
+            let (sum, count) = sums.entry(subjects.text(row).into()).or_default();
+            (*sum, *count) = (*sum + value, *count + 1.0);
+        }
+        sums.into_iter().map(|(subject, (sum, count))| (subject, sum / count)).collect()
+    }
+}
+
+impl Design {
+    pub(super) fn new(
+        protocol: Protocol,
+        factors: Vec<String>,
+        compare: Option<Vec<Located<String>>>,
+    ) -> Result<Self> {
+        let known = |name: Located<String>| {
+            let key = super::entries::column_key(&name.value);
+            let remedy = suggest::remedy(&key, factors.iter().map(String::as_str));
+            let error =
+                name.place.error(format!("the list of recordings has no factor `{}`; {remedy}", name.value));
+            if factors.contains(&key) { Ok(key) } else { Err(error) }
+        };
+        let compared = compare.map(|names| names.into_iter().map(known).collect()).transpose()?;
+        Ok(Self { protocol, factors, compared })
+    }
+
+    /// The rows that count: all but the calibrations.
+    pub fn rows(&self, summary: &Table) -> Vec<usize> {
+        (0..summary.rows())
+            .filter(|&row| !self.protocol.is_calibration(&summary.text("condition", row)))
+            .collect()
+    }
+
+    /// Whether a factor takes two values within one subject.
+    pub fn varies_within_subject(&self, summary: &Table, factor: &str) -> bool {
+        let mut seen = BTreeMap::new();
+        let stated = self.rows(summary).into_iter().filter(|&row| !summary.text(factor, row).is_empty());
+        stated.into_iter().any(|row| {
+            *seen.entry(summary.text("subject", row)).or_insert(summary.text(factor, row))
+                != summary.text(factor, row)
+        })
+    }
+
+    /// The columns that define a cell. The compared factors that divide subjects into groups are among them if `by_group`.
+    pub fn cell_columns(&self, summary: &Table, by_group: bool) -> Vec<String> {
+        let rows = self.rows(summary);
+        let varies = |column: &&str| {
+            rows.iter().any(|&row| summary.text(column, row) != summary.text(column, rows[0]))
+        };
+        // Two grids on one muscle are no repeats of each other either.
+        let mut grids = BTreeMap::new();
+        let grid_is_needed = rows.iter().any(|&row| {
+            *grids
+                .entry(["file", "muscle"].map(|column| summary.text(column, row)))
+                .or_insert(summary.number("grid", row))
+                != summary.number("grid", row)
+        });
+        let compared = self
+            .compared
+            .iter()
+            .flatten()
+            .filter(|factor| by_group || self.varies_within_subject(summary, factor));
+        let optional =
+            ["muscle"].into_iter().chain(grid_is_needed.then_some("grid")).chain(["minutes_after", "part"]);
+        let optional = optional.chain(compared.map(String::as_str)).filter(varies);
+        ["condition", "level"].into_iter().chain(optional).map(String::from).collect()
+    }
+
+    /// Groups the rows that count by some columns, in the protocol's order and then by number or name.
+    pub fn cells(&self, summary: &Table, columns: &[String]) -> Vec<Cell> {
+        let mut groups: BTreeMap<Vec<String>, Vec<usize>> = BTreeMap::new();
+        for row in self.rows(summary) {
+            groups
+                .entry(columns.iter().map(|column| summary.text(column, row).into()).collect())
+                .or_default()
+                .push(row);
+        }
+        let cells = groups
+            .into_iter()
+            .map(|(values, rows)| Cell { labels: columns.iter().cloned().zip(values).collect(), rows });
+        let mut cells: Vec<_> = cells.collect();
+        cells.sort_by(|a, b| {
+            a.labels
+                .iter()
+                .zip(&b.labels)
+                .fold(Ordering::Equal, |order, (a, b)| order.then_with(|| self.order(&a.0, &a.1, &b.1)))
+        });
+        cells
+    }
+
+    /// The cells of the whole group of subjects.
+    pub fn pooled_cells(&self, summary: &Table) -> Vec<Cell> {
+        self.cells(summary, &self.cell_columns(summary, false))
+    }
+
+    fn order(&self, column: &str, a: &str, b: &str) -> Ordering {
+        let rank = |value: &str| match column {
+            "condition" => self
+                .protocol
+                .conditions
+                .iter()
+                .position(|condition| condition.name == value)
+                .map_or(f64::MAX, |place| place as f64),
+            _ => value.parse().unwrap_or(if value.is_empty() { f64::MIN } else { f64::MAX }),
+        };
+        rank(a).total_cmp(&rank(b)).then(a.cmp(b))
+    }
+}

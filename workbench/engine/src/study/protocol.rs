@@ -1,0 +1,98 @@
+//! Protocols: a pipeline, the conditions that a study may have, and what to compare.
+
+use myogrid_core::{Result, bail};
+use myogrid_formats::{sheet, suggest};
+use serde::Deserialize;
+use toml::Spanned;
+
+use crate::pipeline::{Changes, Settings, StepTable};
+use crate::place::{Located, Source};
+
+/// The built-in protocols and their TOML.
+pub const BUILT_IN: &[(&str, &str)] =
+    &[("after-fatigue", include_str!("../../protocols/after-fatigue.toml"))];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ProtocolFile {
+    #[serde(rename = "format")]
+    _format: Option<u32>,
+    pipeline: Spanned<String>,
+    #[serde(default)]
+    slopes: Vec<String>,
+    #[serde(default)]
+    condition: Vec<Condition>,
+    #[serde(default)]
+    step: Vec<StepTable>,
+    #[serde(default)]
+    set: Settings,
+}
+
+/// A value of the `condition` column.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Condition {
+    /// Its name in the results.
+    pub name: String,
+    /// Other words for it in lists and file names.
+    #[serde(default)]
+    pub aliases: Vec<String>,
+    /// Whether its recordings only calibrate the others, and stay out of the statistics.
+    #[serde(default)]
+    pub calibration: bool,
+    /// Its own pipeline, if the main one does not apply.
+    pipeline: Option<Spanned<String>>,
+}
+
+/// What a study measures and compares.
+#[derive(Debug, Clone)]
+pub struct Protocol {
+    /// Its name or file.
+    pub name: String,
+    /// The measures in the table of slopes.
+    pub slopes: Vec<String>,
+    /// The conditions, in the order that tables list them. With none, any word is a condition.
+    pub conditions: Vec<Condition>,
+    pub(crate) pipeline: Located<String>,
+    /// The conditions that have a pipeline of their own.
+    pub(crate) own_pipelines: Vec<(String, Located<String>)>,
+    pub(crate) changes: Changes,
+}
+
+impl Protocol {
+    pub(crate) fn load(name: &Located<String>) -> Result<Self> {
+        let source = Source::find("protocol", &name.value, BUILT_IN, &name.place)?;
+        let file: ProtocolFile = source.parse()?;
+        let own = |condition: &Condition| {
+            Some((condition.name.clone(), source.locate(condition.pipeline.clone()?)))
+        };
+        Ok(Self {
+            name: name.value.clone(),
+            slopes: file.slopes,
+            own_pipelines: file.condition.iter().filter_map(own).collect(),
+            conditions: file.condition,
+            pipeline: source.locate(file.pipeline),
+            changes: Changes::new(&source, file.step, Vec::new(), file.set)?,
+        })
+    }
+
+    /// The condition that a word means, in any case and under any alias.
+    pub fn condition(&self, word: &str) -> Result<&Condition> {
+        let key = sheet::key(word);
+        let means = |condition: &&Condition| {
+            [&condition.name].into_iter().chain(&condition.aliases).any(|name| sheet::key(name) == key)
+        };
+        match self.conditions.iter().find(means) {
+            Some(condition) => Ok(condition),
+            None => bail!(
+                "`{word}` is not a condition; {}",
+                suggest::remedy(word, self.conditions.iter().map(|c| c.name.as_str()))
+            ),
+        }
+    }
+
+    /// Whether a condition stays out of the statistics.
+    pub fn is_calibration(&self, condition: &str) -> bool {
+        self.conditions.iter().any(|known| known.calibration && known.name == condition)
+    }
+}

@@ -1,0 +1,75 @@
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use myogrid_core::{Error, Result};
+
+use super::{Outcome, Task, Worker};
+
+/// News of a run. Recordings are known by their index.
+#[derive(Debug, Clone)]
+pub enum Event {
+    /// A pass over so many recordings begins.
+    Pass(usize),
+    /// This share of a recording is done.
+    Progress(usize, f64),
+    /// A recording is finished, with its failure if it failed.
+    Finished(usize, Option<Error>),
+}
+
+/// How work is spread over this machine's cores.
+#[derive(Debug, Clone)]
+pub struct Pool {
+    /// The cores to use in all.
+    pub jobs: usize,
+    /// The longest that one step may take on one recording.
+    pub time_limit: Option<Duration>,
+    /// Set from any thread to stop the work.
+    pub cancel: Arc<AtomicBool>,
+}
+
+impl Default for Pool {
+    /// Every core that this process may use, and an hour for a step.
+    fn default() -> Self {
+        let jobs = std::thread::available_parallelism().map_or(1, usize::from);
+        Self { jobs, time_limit: Some(Duration::from_secs(3600)), cancel: Arc::default() }
+    }
+}
+
+impl Pool {
+    pub(crate) fn worker(&self, threads: usize) -> Worker {
+        let mut worker = Worker::new(threads);
+        (worker.time_limit, worker.cancel) = (self.time_limit, self.cancel.clone());
+        worker
+    }
+
+    /// Runs the task of each of these recordings, and returns the outcomes in the same order.
+    pub(crate) fn run(
+        &self,
+        recordings: &[usize],
+        task: &(dyn Fn(usize) -> Result<Task> + Sync),
+        tell: &(dyn Fn(Event) + Sync),
+    ) -> Vec<Result<Outcome>> {
+        tell(Event::Pass(recordings.len()));
+        let workers = self.jobs.min(recordings.len()).max(1);
+        let outcomes: Vec<OnceLock<Result<Outcome>>> = recordings.iter().map(|_| OnceLock::new()).collect();
+        let next = AtomicUsize::new(0);
+        let drive = || {
+            let mut worker = self.worker((self.jobs / workers).max(1));
+            while !self.cancel.load(Ordering::Relaxed) {
+                let place = next.fetch_add(1, Ordering::Relaxed);
+                let Some(&index) = recordings.get(place) else { break };
+                tell(Event::Progress(index, 0.0));
+                let outcome = task(index)
+                    .and_then(|task| worker.analyse(task, &|done| tell(Event::Progress(index, done))));
+                tell(Event::Finished(index, outcome.as_ref().err().cloned()));
+                outcomes[place].get_or_init(|| outcome);
+            }
+        };
+        std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(drive))));
+        outcomes
+            .into_iter()
+            .map(|outcome| outcome.into_inner().unwrap_or_else(|| Err("cancelled".into())))
+            .collect()
+    }
+}

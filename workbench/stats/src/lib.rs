@@ -1,0 +1,5 @@
+//! Group statistics on plain numbers, one for each subject.
+
+mod describe;
+
+pub use describe::Description;
