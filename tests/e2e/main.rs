@@ -3,7 +3,10 @@
 mod accuracy;
 mod bad_input;
 mod contractions;
+mod demo;
+mod drafting;
 mod formats;
+mod maximal_force;
 mod pipelines;
 mod plugins;
 mod real_sample;

@@ -7,7 +7,7 @@ mod view;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use commands::{Status, analyze, files, plugin, run, simulate};
+use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate};
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]
@@ -20,8 +20,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Simulate an after-fatigue study of ten subjects, and run it
+    Demo(demo::Arguments),
     /// Run one pipeline on recordings, with no set-up
     Analyze(analyze::Arguments),
+    /// Draft a study from a folder of recordings
+    Init(init::Arguments),
+    /// List all of a study's problems before running it
+    Check(check::Arguments),
     /// Run a study and write its results
     Run(run::Arguments),
     #[command(flatten)]
@@ -39,6 +45,9 @@ fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Analyze(arguments) => analyze::run(&arguments),
         Command::Files(command) => files::run(&command),
+        Command::Demo(arguments) => demo::run(&arguments),
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Plugin(command) => plugin::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -16,6 +16,9 @@ pub struct Arguments {
     /// Write the result files into this folder; without it nothing is written
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Write the tables only, without report.html and figures/
+    #[arg(long)]
+    no_report: bool,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -37,5 +40,5 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     } else {
         view::print(&view::summary::recordings(&results))?;
     }
-    super::write(&results, arguments.out.as_deref())
+    super::write(&results, arguments.out.as_deref(), !arguments.no_report)
 }

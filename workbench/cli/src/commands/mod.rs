@@ -1,7 +1,10 @@
 //! One module for each command.
 
 pub mod analyze;
+pub mod check;
+pub mod demo;
 pub mod files;
+pub mod init;
 pub mod plugin;
 pub mod run;
 pub mod simulate;
@@ -43,10 +46,15 @@ fn execute(batch: &Batch, running: &Running, out: Option<&Path>) -> Result<Resul
 }
 
 /// Writes the results if there are any, and a folder for them.
-fn write(results: &Results, out: Option<&Path>) -> Result<Status> {
+fn write(results: &Results, out: Option<&Path>, with_report: bool) -> Result<Status> {
     if let Some(folder) = out.filter(|_| !results.recordings.is_empty()) {
         results.write(folder)?;
-        view::note(format_args!("The results are in {}", folder.display()));
+        view::note(format_args!("The tables are in {}", folder.display()));
+        if with_report {
+            view::note(format_args!("The report is {}", myogrid_report::write(results, folder)?.display()));
+        } else {
+            myogrid_report::remove(folder)?;
+        }
     }
     Ok(Status::of(results))
 }

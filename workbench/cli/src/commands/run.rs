@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use myogrid_core::Result;
 use myogrid_engine::results::format::json_rows;
@@ -15,6 +15,9 @@ pub struct Arguments {
     /// Write the results into this folder [default: results/ beside the study]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Write the tables only, without report.html and figures/
+    #[arg(long)]
+    no_report: bool,
     #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
@@ -28,15 +31,24 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let study =
         Study::load(&arguments.study, &[arguments.reading.given(), arguments.by_hand.given()].concat())?;
-    let batch =
-        study.batch(&arguments.steps.overrides(), &arguments.steps.plugins.for_study(study.folder())?)?;
-    study.problems.iter().for_each(|problem| view::warning(study.explain(problem)));
     let out = arguments.out.clone().unwrap_or_else(|| study.results_folder());
-    let results = super::execute(&batch, &arguments.running, Some(&out))?;
-    if arguments.running.json {
+    run_study(&study, &out, &arguments.steps, &arguments.running, !arguments.no_report)
+}
+
+pub fn run_study(
+    study: &Study,
+    out: &Path,
+    steps: &Steps,
+    running: &Running,
+    with_report: bool,
+) -> Result<Status> {
+    let batch = study.batch(&steps.overrides(), &steps.plugins.for_study(study.folder())?)?;
+    study.problems.iter().for_each(|problem| view::warning(study.explain(problem)));
+    let results = super::execute(&batch, running, Some(out))?;
+    if running.json {
         view::json(&json_rows(&results.summary))?;
     } else if !results.recordings.is_empty() {
         view::print(&view::summary::study(&results))?;
     }
-    super::write(&results, Some(&out))
+    super::write(&results, Some(out), with_report)
 }

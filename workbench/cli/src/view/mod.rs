@@ -49,13 +49,23 @@ pub fn error(message: impl Display) {
 
 /// Tells of a run's warnings and failures.
 pub fn problems(results: &Results) {
-    let of_row = |row: usize| {
-        let cell = results.summary.text("warnings", row);
-        split_warnings(&cell)
-            .map(|warning| format!("{}: {warning}", results.row_name(row)))
-            .collect::<Vec<_>>()
+    let mut by_text: Vec<(String, Vec<usize>)> = Vec::new();
+    for row in 0..results.summary.rows() {
+        for text in split_warnings(&results.summary.text("warnings", row)) {
+            match by_text.iter_mut().find(|(known, _)| known == text) {
+                Some((_, rows)) => rows.push(row),
+                None => by_text.push((text.into(), vec![row])),
+            }
+        }
+    }
+    let line = |(text, rows): &(String, Vec<usize>)| match rows.len() {
+        ..=3 => format!(
+            "{}: {text}",
+            rows.iter().map(|&row| results.row_name(row)).collect::<Vec<_>>().join("; ")
+        ),
+        count => format!("{} and {} more: {text}", results.row_name(rows[0]), count - 1),
     };
-    let warnings: Vec<_> = (0..results.summary.rows()).flat_map(of_row).collect();
+    let warnings: Vec<_> = by_text.iter().map(line).collect();
     warnings.iter().take(MAX_WARNINGS).for_each(warning);
     if warnings.len() > MAX_WARNINGS {
         warning(format_args!(

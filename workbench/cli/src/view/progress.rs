@@ -31,6 +31,13 @@ impl Progress {
         Self { bar, state: Mutex::default() }
     }
 
+    /// Shows that so many of so many things are done.
+    pub fn count(&self, done: usize, total: usize, what: &str) {
+        self.bar.set_length(total as u64);
+        self.bar.set_message(format!("{done} of {total} {what}"));
+        self.bar.set_position(done as u64);
+    }
+
     pub fn tell(&self, event: &Event) {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         match *event {

@@ -24,6 +24,7 @@ use crate::plugins::Catalog;
 pub const BUILT_IN: &[(&str, &str)] = &[
     ("fatigue", include_str!("../../pipelines/fatigue.toml")),
     ("fatigue-published", include_str!("../../pipelines/fatigue-published.toml")),
+    ("maximal-effort", include_str!("../../pipelines/maximal-effort.toml")),
 ];
 
 /// One `[[step]]`, as written.
@@ -94,9 +95,22 @@ impl Pipeline {
     fn insert(&mut self, step: StepUse, catalog: &Catalog) -> Result<()> {
         let stage =
             Stage::of(catalog.step(&step.step.value).map_err(|error| step.step.place.error(error))?.1);
-        let is_later =
-            |other: &StepUse| catalog.step(&other.step.value).is_ok_and(|(_, spec)| Stage::of(spec) > stage);
-        let index = self.steps.iter().position(is_later).unwrap_or(self.steps.len());
+        let is_not_later =
+            |other: &StepUse| catalog.step(&other.step.value).is_ok_and(|(_, spec)| Stage::of(spec) <= stage);
+        // A filter must stay ahead of the windows, although `quality` behind them passes a signal on too.
+        let is_windows = |other: &StepUse| {
+            catalog.step(&other.step.value).is_ok_and(|(_, spec)| Stage::of(spec) == Stage::Windows)
+        };
+        let end = self
+            .steps
+            .iter()
+            .position(is_windows)
+            .filter(|_| stage == Stage::Filter)
+            .unwrap_or(self.steps.len());
+        let candidates = &self.steps[..end];
+        let last_windows = candidates.iter().rposition(is_windows).filter(|_| stage == Stage::Windows);
+        let index =
+            last_windows.or_else(|| candidates.iter().rposition(is_not_later)).map_or(0, |before| before + 1);
         self.steps.insert(index, step);
         Ok(())
     }

@@ -34,6 +34,11 @@ pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
         ),
         when(has("contraction_time"), format!("held for {} s", number("contraction_time", 1))),
         when(has("force_mean"), format!("force {force} {}", text("force_unit"))),
+        when(has("level_held") && has("mvc_force"), format!("{} % MVC", number("level_held", 1))),
+        when(
+            has("force_peak") && !has("force_mean"),
+            format!("peak force {} {}", number("force_peak", 1), text("force_unit")),
+        ),
     ];
     let epochs = results.part_of("epochs", row).rows();
     let quality = format!(

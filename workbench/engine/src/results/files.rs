@@ -22,7 +22,8 @@ pub fn csv_cell(text: &str) -> Cow<'_, str> {
     if is_formula { format!("'{text}").into() } else { text.into() }
 }
 
-fn write_csv(out: &mut dyn Write, parts: &[&Table]) -> Result<()> {
+/// Writes tables one under another, as one CSV file.
+pub fn write_csv(out: &mut dyn Write, parts: &[&Table]) -> Result<()> {
     let mut writer = csv::Writer::from_writer(out);
     let failed = |error: csv::Error| match error.into_kind() {
         csv::ErrorKind::Io(error) => Error::from(error),

@@ -37,6 +37,28 @@ pub fn fixed(value: Option<f64>, decimals: usize) -> String {
     if text.contains(|c: char| ('1'..='9').contains(&c)) { text } else { text.replace('-', "") }
 }
 
+/// At most `most` round values from `low` to `high` for an axis, and the decimals that they need.
+pub fn ticks(low: f64, high: f64, most: usize) -> (Vec<f64>, usize) {
+    let rough = (high - low) / most as f64;
+    if !(rough.is_finite() && rough > 0.0) {
+        return (Vec::new(), 0);
+    }
+    let power = 10f64.powf(rough.log10().floor());
+    let step = [1.0, 2.0, 5.0, 10.0]
+        .into_iter()
+        .map(|factor| factor * power)
+        .find(|&step| step >= rough)
+        .unwrap_or(rough);
+    let values = ((low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64)
+        .map(|count| count as f64 * step);
+    (values.collect(), (-(step.log10() + 1e-9).floor()).max(0.0) as usize)
+}
+
+/// A p-value as a paper writes it.
+pub fn p_value(p: Option<f64>) -> String {
+    if p.is_some_and(|p| p < 0.001) { "< 0.001".into() } else { fixed(p, 3) }
+}
+
 /// A measure's name as a paper writes it: `mnf_slope` is `MNF slope`.
 pub fn title(measure: &str) -> String {
     let word = |word: &str| match word {
@@ -48,13 +70,29 @@ pub fn title(measure: &str) -> String {
     measure.split('_').map(word).collect::<Vec<_>>().join(" ")
 }
 
+/// The words with a capital first letter.
+pub fn capitalised(words: &str) -> String {
+    let mut letters = words.chars();
+    letters.next().map_or(String::new(), |first| format!("{}{}", first.to_uppercase(), letters.as_str()))
+}
+
+/// `a`, `a and b`, or `a, b and c`.
+pub(crate) fn listed(items: &[String]) -> String {
+    match items {
+        [rest @ .., last] if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+/// `1 subject`, or `2 subjects`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A column's title with its unit.
 pub fn title_with_unit(column: &Column) -> String {
-    if column.unit().is_empty() {
-        title(column.name())
-    } else {
-        format!("{} ({})", title(column.name()), column.unit())
-    }
+    let title = capitalised(&title(column.name()));
+    if column.unit().is_empty() { title } else { format!("{title} ({})", column.unit()) }
 }
 
 /// A number as result files hold it: ten significant digits, which is more than any measure has.

@@ -1,23 +1,29 @@
 //! What a run produces, and the files that it is written to.
 
 mod columns;
+pub mod curves;
 pub mod facts;
 mod files;
+mod findings;
 pub mod format;
+mod methods;
 mod provenance;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::PathBuf;
 
 pub(crate) use columns::*;
 pub use columns::{measures_over_time, montage_column, split_warnings};
 pub use files::check_writable;
+pub(crate) use files::write_csv;
+pub use findings::Finding;
 use myogrid_core::{Error, Table};
 
 use myogrid_sdk::OutputKind;
 
 use crate::pipeline::{Plan, PlannedStep};
-use crate::study::Design;
+use crate::study::{Design, RecoveryCurve, Tested};
 
 /// A recording that was analysed.
 #[derive(Debug, Clone)]
@@ -54,6 +60,10 @@ pub struct Results {
     pub summary: Table,
     /// The tables over all recordings, such as `levels`, by name.
     pub study_tables: BTreeMap<String, Table>,
+    /// The tests behind the `statistics` table.
+    pub tests: Vec<Tested>,
+    /// The curves behind the `recovery` table.
+    pub recovery: Vec<RecoveryCurve>,
     /// What there is to say about the study as a whole.
     pub warnings: Vec<String>,
     /// How the recordings are grouped and compared, if they are a study.
@@ -82,17 +92,26 @@ impl Results {
         steps.flat_map(of_step).collect()
     }
 
+    /// A recording's table, and the rows of it that belong to a row of the summary.
+    fn rows_of(&self, table: &str, row: usize) -> Option<(&Table, Range<usize>)> {
+        let name = self.summary.text("recording", row);
+        let table = self.recordings.iter().find(|recording| recording.name == name)?.tables.get(table)?;
+        let [grid, contraction] = ["grid", "contraction"].map(|key| self.summary.number(key, row));
+        let (grids, contractions, parts, part) = (
+            table.column("grid")?,
+            table.column("contraction")?,
+            table.column("part")?,
+            self.summary.text("part", row),
+        );
+        let belongs = |k: &usize| {
+            grids.number(*k) == grid && contractions.number(*k) == contraction && parts.text(*k) == part
+        };
+        Some((table, (0..table.rows()).find(belongs)?..(0..table.rows()).rfind(belongs)? + 1))
+    }
+
     /// The part of a recording's table that belongs to a row of the summary.
     pub fn part_of(&self, table: &str, row: usize) -> Table {
-        let name = self.summary.text("recording", row);
-        let found =
-            self.recordings.iter().find(|recording| recording.name == name).and_then(|r| r.tables.get(table));
-        let Some(table) = found else { return Table::default() };
-        let matches = |key: &str, other: usize| match self.summary.number(key, row) {
-            Some(number) => table.number(key, other) == Some(number),
-            None => table.text(key, other) == self.summary.text(key, row),
-        };
-        table.select((0..table.rows()).filter(|&other| KEYS[1..].iter().all(|key| matches(key, other))))
+        self.rows_of(table, row).map(|(table, rows)| table.select(rows)).unwrap_or_default()
     }
 
     /// A name for a row of the summary that tells it from the recording's other rows.

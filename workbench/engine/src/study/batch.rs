@@ -8,7 +8,7 @@ use myogrid_sdk::OutputKind;
 use serde_json::json;
 
 use super::entries::Optional;
-use super::{Design, Problem, Study, levels};
+use super::{Design, Entry, Problem, Study, checks, comparisons, levels, recovery};
 use crate::options::RecordingOptions;
 use crate::pipeline::{Connection, Overrides, Pipeline, Plan, PlannedStep};
 use crate::plugins::Catalog;
@@ -119,6 +119,30 @@ impl Batch {
         });
         let (items, inputs) = (items.collect(), vec![study.path.clone(), study.list_path.clone()]);
         Ok((Self { name: study.name.clone(), plans, items, design: Some(design.clone()), inputs }, problems))
+    }
+
+    /// Reads some of a study's files and runs no step. Each is known by its line in the list.
+    pub(super) fn only_reading(study: &Study, entries: &[&Entry]) -> Self {
+        let optional = Optional::of(&study.entries);
+        let item = |entry: &&Entry| {
+            let options =
+                RecordingOptions { read: entry.options.read.clone(), ..RecordingOptions::default() };
+            Item {
+                name: entry.line.to_string(),
+                path: entry.path.clone(),
+                options,
+                plan: 0,
+                labels: entry.labels(&optional, &[]),
+            }
+        };
+        let plans = vec![Plan { name: String::new(), steps: Vec::new(), summary_columns: Vec::new() }];
+        Self {
+            name: study.name.clone(),
+            plans,
+            items: entries.iter().map(item).collect(),
+            design: None,
+            inputs: Vec::new(),
+        }
     }
 
     /// The recordings' keys, in the order of the indices in [`Event`]s.
@@ -261,6 +285,8 @@ impl Batch {
             failures,
             study_tables: shared.tables,
             warnings: shared.warnings,
+            tests: Vec::new(),
+            recovery: Vec::new(),
             design: self.design.clone(),
             inputs: self
                 .inputs
@@ -270,7 +296,15 @@ impl Batch {
                 .collect(),
         };
         if let Some(design) = self.design.as_ref().filter(|_| !results.recordings.is_empty()) {
-            results.study_tables.insert("levels".into(), levels::table(design, &results.summary)?);
+            let summary = &results.summary;
+            (results.tests, results.recovery) =
+                (comparisons::run(design, summary), recovery::run(design, summary));
+            results.warnings.extend(checks::after_run(design, summary));
+            results.study_tables.insert("levels".into(), levels::table(design, summary)?);
+            results.study_tables.insert("statistics".into(), comparisons::table(&results.tests)?);
+            if !results.recovery.is_empty() {
+                results.study_tables.insert("recovery".into(), recovery::table(&results.recovery, summary)?);
+            }
         }
         Ok(results)
     }

@@ -1,7 +1,7 @@
 //! How a study's results are grouped: into cells, and within a cell by subject.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_core::{Result, Table};
 use myogrid_formats::suggest;
@@ -18,6 +18,7 @@ pub struct Design {
     pub factors: Vec<String>,
     /// The factors that the study asks to compare, if it names any.
     pub compared: Option<Vec<String>>,
+    of_protocol: Vec<String>,
 }
 
 /// The rows of the summary that may be averaged together.
@@ -58,6 +59,11 @@ impl Cell {
         }
     }
 
+    /// The subjects who have a row in it.
+    pub fn subjects(&self, summary: &Table) -> BTreeSet<String> {
+        self.rows.iter().map(|&row| summary.text("subject", row).into()).collect()
+    }
+
     /// Each subject's mean of a measure over their repeats. A subject with no value is not there.
     pub fn by_subject(&self, summary: &Table, measure: &str) -> BTreeMap<String, f64> {
         let mut sums: BTreeMap<String, (f64, f64)> = BTreeMap::new();
@@ -66,7 +72,8 @@ impl Cell {
         };
         for (row, value) in self.rows.iter().filter_map(|&row| Some((row, values.number(row)?))) {
             let (sum, count) = sums.entry(subjects.text(row).into()).or_default();
-            (*sum, *count) = (*sum + value, *count + 1.0);
+            // As the summary's file has it, so that whoever repeats a test from there finds the same ties.
+            (*sum, *count) = (*sum + crate::results::format::stored(value), *count + 1.0);
         }
         sums.into_iter().map(|(subject, (sum, count))| (subject, sum / count)).collect()
     }
@@ -86,7 +93,14 @@ impl Design {
             if factors.contains(&key) { Ok(key) } else { Err(error) }
         };
         let compared = compare.map(|names| names.into_iter().map(known).collect()).transpose()?;
-        Ok(Self { protocol, factors, compared })
+        // A factor that the protocol compares must define cells too.
+        let of_protocol: Vec<_> = protocol
+            .comparisons
+            .iter()
+            .map(|comparison| comparison.factor.clone())
+            .filter(|factor| factors.contains(factor))
+            .collect();
+        Ok(Self { protocol, factors, compared, of_protocol })
     }
 
     /// The rows that count: all but the calibrations.
@@ -128,7 +142,11 @@ impl Design {
         let optional =
             ["muscle"].into_iter().chain(grid_is_needed.then_some("grid")).chain(["minutes_after", "part"]);
         let optional = optional.chain(compared.map(String::as_str)).filter(varies);
-        ["condition", "level"].into_iter().chain(optional).map(String::from).collect()
+        let mut columns = vec!["condition".to_owned(), "level".to_owned()];
+        for column in optional.chain(self.of_protocol.iter().map(String::as_str)) {
+            columns.extend((!columns.iter().any(|known| known == column)).then(|| column.into()));
+        }
+        columns
     }
 
     /// Groups the rows that count by some columns, in the protocol's order and then by number or name.

@@ -36,6 +36,17 @@ pub(super) fn table(design: &Design, summary: &Table) -> Result<Table> {
         measures().map(move |measure| (cell, measure, cell.describe_measure(summary, measure.name())))
     });
     let rows: Vec<_> = rows.collect();
+    let measure =
+        Column::texts("measure", rows.iter().map(|row| row.1.name())).with_help("A column of the summary");
+    let described =
+        description_columns(&rows.iter().map(|row| row.2).collect::<Vec<_>>(), "in the measure's unit");
+    let unit = Column::texts("unit", rows.iter().map(|row| row.1.unit())).with_help("The measure's unit");
+    let columns = cell_columns(summary, &names, rows.iter().map(|row| row.0)).into_iter();
+    with_reasons_as_warnings(Table::new(columns.chain([measure]).chain(described).chain([unit]))?)
+}
+
+/// `n`, `mean`, `sd`, `sem`, `ci_low` and `ci_high`. `scale` ends the sentence on the mean.
+pub(super) fn description_columns(described: &[Description], scale: &str) -> [Column; 6] {
     let statistic = |name: &str, help: &str, value: fn(&Description) -> Option<f64>| {
         let estimate = |description: &Description| -> Estimate {
             value(description).ok_or(
@@ -43,22 +54,16 @@ pub(super) fn table(design: &Design, summary: &Table) -> Result<Table> {
                     .into(),
             )
         };
-        Column::estimates(name, rows.iter().map(|row| estimate(&row.2))).with_help(help)
+        Column::estimates(name, described.iter().map(estimate)).with_help(help)
     };
-    let columns = [
-        Column::texts("measure", rows.iter().map(|row| row.1.name())).with_help("A column of the summary"),
-        Column::numbers("n", rows.iter().map(|row| row.2.n as f64))
-            .with_help("Subjects with a value; their repeats are averaged first"),
-        statistic("mean", "The mean over subjects, in the measure's unit", |d| d.mean),
+    [
+        statistic("n", "Subjects with a value; their repeats are averaged first", |d| Some(d.n as f64)),
+        statistic("mean", &format!("The mean over subjects, {scale}"), |d| d.mean),
         statistic("sd", "Their standard deviation", |d| d.sd),
         statistic("sem", "The standard error of the mean", |d| d.sem),
         statistic("ci_low", "The lower end of the mean's 95 % interval", |d| Some(d.interval?.0)),
         statistic("ci_high", "The upper end of the mean's 95 % interval", |d| Some(d.interval?.1)),
-        Column::texts("unit", rows.iter().map(|row| row.1.unit())).with_help("The measure's unit"),
-    ];
-    with_reasons_as_warnings(Table::new(
-        cell_columns(summary, &names, rows.iter().map(|row| row.0)).into_iter().chain(columns),
-    )?)
+    ]
 }
 
 /// The table of slopes as text: a row for each cell, and each slope's mean ± SD over subjects.
@@ -75,16 +80,8 @@ impl SlopeTable {
     pub fn of(results: &Results) -> Option<Self> {
         let (design, summary) = (results.design.as_ref()?, &results.summary);
         let cells = design.pooled_cells(summary);
-        let added = results.own_measures().into_iter().map(|measure| format!("{measure}_slope"));
-        let measures: Vec<_> = design
-            .protocol
-            .slopes
-            .iter()
-            .cloned()
-            .chain(added)
-            .filter_map(|name| summary.column(&name))
-            .collect();
-        let subjects = |cell: &Cell| cell.by_subject(summary, "grid").len();
+        let measures = results.leading_slopes();
+        let subjects = |cell: &Cell| cell.subjects(summary).len();
         let mut rows: Vec<_> =
             cells.iter().map(|cell| vec![cell.title(), subjects(cell).to_string()]).collect();
         for measure in &measures {

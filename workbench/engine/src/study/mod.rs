@@ -1,20 +1,28 @@
 //! Studies: a protocol, a list of recordings, and the run that turns them into results.
 
 mod batch;
+mod checks;
+mod comparisons;
 mod design;
 mod entries;
+mod init;
 mod levels;
+mod names;
 mod protocol;
+mod recovery;
 
 use std::path::{Path, PathBuf};
 
 pub use batch::Batch;
+pub use comparisons::{Tested, pairs};
 pub use design::{Cell, Design};
 pub use entries::Entry;
 pub(crate) use entries::LABELS;
+pub use init::{DraftRow, find_recordings, init};
 pub use levels::{Description, SlopeTable};
 use myogrid_core::{Error, Result, ensure};
-pub use protocol::{Condition, Protocol};
+pub use protocol::{Comparison, ComparisonKind, Condition, Protocol};
+pub use recovery::RecoveryCurve;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -25,6 +33,8 @@ use crate::plugins::Catalog;
 
 /// The name of a study's file in its folder.
 pub const STUDY_FILE: &str = "study.toml";
+/// The usual name of its list of recordings.
+const LIST_FILE: &str = "recordings.csv";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -104,7 +114,7 @@ impl Study {
                 .set(key.get_ref(), &written, &source.folder)
                 .map_err(|error| source.at(key.span()).error(error))?;
         }
-        let list = or_default(file.recordings, "recordings.csv");
+        let list = or_default(file.recordings, LIST_FILE);
         let list_path = list.place.path(&list.value);
         let mut list = entries::read(&list_path, &source.folder, &protocol, &defaults)?;
         for (entry, (name, value)) in
@@ -118,11 +128,15 @@ impl Study {
         let compare = file.compare.map(|names| names.into_iter().map(|name| source.locate(name)).collect());
         let folder_name =
             || Some(path.canonicalize().ok()?.parent()?.file_name()?.to_string_lossy().into_owned());
+        let pipeline = file.pipeline.map_or_else(|| protocol.pipeline.clone(), |name| source.locate(name));
+        let design = Design::new(protocol, list.factors, compare)?;
+        list.problems.extend(checks::unpaired(&design, &list.entries));
+        list.problems.sort_by_key(|problem| problem.line);
         Ok(Self {
             name: file.name.or_else(folder_name).unwrap_or_default(),
-            pipeline: file.pipeline.map_or_else(|| protocol.pipeline.clone(), |name| source.locate(name)),
+            pipeline,
             changes: Changes::new(&source, file.step, file.add, file.set)?,
-            design: Design::new(protocol, list.factors, compare)?,
+            design,
             entries: list.entries,
             problems: list.problems,
             list_path,

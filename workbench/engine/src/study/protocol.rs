@@ -19,7 +19,12 @@ struct ProtocolFile {
     _format: Option<u32>,
     pipeline: Spanned<String>,
     #[serde(default)]
+    measures: Vec<String>,
+    #[serde(default)]
     slopes: Vec<String>,
+    #[serde(default)]
+    comparison: Vec<Spanned<Comparison>>,
+    recovery: Option<RecoverySpec>,
     #[serde(default)]
     condition: Vec<Condition>,
     #[serde(default)]
@@ -40,8 +45,53 @@ pub struct Condition {
     /// Whether its recordings only calibrate the others, and stay out of the statistics.
     #[serde(default)]
     pub calibration: bool,
+    /// Whether a file whose name has a level and no condition is of this one.
+    #[serde(default)]
+    pub(super) unmarked: bool,
+    /// Whether other conditions are named after it, as in `post-fatigue`.
+    #[serde(default)]
+    pub(super) landmark: bool,
     /// Its own pipeline, if the main one does not apply.
     pipeline: Option<Spanned<String>>,
+}
+
+/// The kinds of comparison.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ComparisonKind {
+    /// Two values of the factor, within subjects.
+    Paired,
+    /// All its values, within subjects.
+    Repeated,
+    /// The slope over its values, within subjects.
+    Trend,
+}
+
+/// What to test. Every other column of the design is held fixed.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Comparison {
+    /// Its name in `statistics.csv`.
+    pub name: String,
+    /// Its kind.
+    pub test: ComparisonKind,
+    /// The column whose values are compared.
+    pub factor: String,
+    /// The two values of a paired comparison; the second is subtracted.
+    #[serde(default)]
+    pub values: Vec<String>,
+    /// The columns in which the two need not agree.
+    #[serde(default)]
+    pub across: Vec<String>,
+}
+
+/// The conditions that recovery is read from.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RecoverySpec {
+    pub condition: String,
+    pub reference: String,
+    pub fatigue: Option<String>,
 }
 
 /// What a study measures and compares.
@@ -49,6 +99,11 @@ pub struct Condition {
 pub struct Protocol {
     /// Its name or file.
     pub name: String,
+    /// The measures that the report leads with.
+    pub measures: Vec<String>,
+    /// What to test.
+    pub comparisons: Vec<Comparison>,
+    pub(super) recovery: Option<RecoverySpec>,
     /// The measures in the table of slopes.
     pub slopes: Vec<String>,
     /// The conditions, in the order that tables list them. With none, any word is a condition.
@@ -60,14 +115,43 @@ pub struct Protocol {
 }
 
 impl Protocol {
+    /// The built-in protocol of this name, or else the file at this path.
+    pub fn named(name: &str) -> Result<Self> {
+        Self::load(&Located { value: name.into(), place: crate::Place::named("--protocol") })
+    }
+
     pub(crate) fn load(name: &Located<String>) -> Result<Self> {
         let source = Source::find("protocol", &name.value, BUILT_IN, &name.place)?;
         let file: ProtocolFile = source.parse()?;
         let own = |condition: &Condition| {
             Some((condition.name.clone(), source.locate(condition.pipeline.clone()?)))
         };
+        for Located { value: comparison, place } in
+            file.comparison.iter().map(|comparison| source.locate(comparison.clone()))
+        {
+            if (comparison.test == ComparisonKind::Paired) != (comparison.values.len() == 2) {
+                return Err(
+                    place.error("a `paired` comparison needs two `values`, and the other kinds take none")
+                );
+            }
+            let conditions = || file.condition.iter().map(|condition| condition.name.as_str());
+            let is_unknown = |value: &&String| {
+                comparison.factor == "condition"
+                    && conditions().count() > 0
+                    && conditions().all(|known| known != *value)
+            };
+            if let Some(unknown) = comparison.values.iter().find(is_unknown) {
+                return Err(place.error(format!(
+                    "`{unknown}` is not a condition; {}",
+                    suggest::remedy(unknown, conditions())
+                )));
+            }
+        }
         Ok(Self {
             name: name.value.clone(),
+            measures: file.measures,
+            comparisons: file.comparison.into_iter().map(Spanned::into_inner).collect(),
+            recovery: file.recovery,
             slopes: file.slopes,
             own_pipelines: file.condition.iter().filter_map(own).collect(),
             conditions: file.condition,

@@ -1,0 +1,96 @@
+use myogrid_sdk::{
+    Call, Column, Input, Output, OutputKind, PERCENT_MVC, Parameter, ParameterKind, Result, Step, StepSpec,
+    ensure, role,
+};
+
+use crate::bouts::Effort;
+use crate::course::{Course, highest};
+
+pub struct MaximalEfforts;
+
+impl Step for MaximalEfforts {
+    fn describe(&self) -> StepSpec {
+        let windows = Output::new(role::WINDOWS, OutputKind::Table)
+            .column("contraction", "", "The effort's number in the file")
+            .column("from", "s", "Its start")
+            .column("to", "s", "Its end")
+            .column(
+                "force_peak",
+                "force_unit",
+                "Its highest smoothed force: as recorded if in % MVC, or else less the resting value",
+            )
+            .column("force_unit", "", "The unit of the force channel");
+        let by_hand = |name: &str, help: &str| {
+            Parameter::new(name, ParameterKind::Number, help).unit("s").at_least(0.0).set_by(name)
+        };
+        StepSpec::new(
+            "maximal-efforts",
+            "Finds each maximal effort in the force, however brief, and its peak",
+        )
+        .method("The peak of a maximal effort was its highest force averaged over {smoothing} s.")
+        .input(Input::signal(role::FORCE))
+        .output(windows)
+        .parameter(Parameter::number("smoothing", 0.1, "s", "The force's moving average").range(0.0, 5.0))
+        .parameter(
+            Parameter::number(
+                "least",
+                70.0,
+                "%",
+                "An effort under this share of the file's strongest is a warm-up",
+            )
+            .range(0.0, 100.0),
+        )
+        .parameter(by_hand("from", "Pass over efforts that end before this").below("to"))
+        .parameter(by_hand("to", "Pass over efforts that start after this"))
+        .parameter(
+            Parameter::new("contraction", ParameterKind::Integer, "Take only this effort")
+                .at_least(1.0)
+                .set_by("contraction"),
+        )
+    }
+
+    fn run(&self, call: &Call) -> Result<()> {
+        let force = call.signal(role::FORCE)?;
+        let effort = Effort::new(
+            Course::force(&force, call.number("smoothing")?).ok_or("the force has no finite sample")?,
+            None,
+        );
+        let (from, to) = (
+            call.optional_number("from").unwrap_or(0.0),
+            call.optional_number("to").unwrap_or(f64::INFINITY),
+        );
+        let bouts = effort
+            .bouts(None)
+            .into_iter()
+            .map(|bout| (effort.course.times(&bout), highest(&effort.course.values[bout])));
+        let bouts: Vec<_> = bouts.filter(|((start, end), _)| *end > from && *start < to).collect();
+        let least =
+            call.number("least")? / 100.0 * bouts.iter().fold(0.0, |strongest, bout| bout.1.max(strongest));
+        let mut efforts: Vec<_> =
+            (1..).map(f64::from).zip(bouts.iter().filter(|bout| bout.1 >= least)).collect();
+        ensure!(!efforts.is_empty(), "the force shows no effort; check `--force`");
+        if efforts.len() < bouts.len() {
+            call.warn(format!("{} weaker efforts were passed over as warm-ups", bouts.len() - efforts.len()));
+        }
+        if let Some(chosen) = call.optional_number("contraction") {
+            ensure!(
+                chosen <= efforts.len() as f64,
+                "there is no effort {chosen}: {} were found",
+                efforts.len()
+            );
+            efforts.retain(|(number, _)| *number == chosen);
+        }
+        let unit = &force.header().unit;
+        let kept = if unit == PERCENT_MVC { effort.sign * effort.baseline } else { 0.0 };
+        call.put_table(
+            role::WINDOWS,
+            [
+                Column::numbers("contraction", efforts.iter().map(|(number, _)| *number)),
+                Column::numbers("from", efforts.iter().map(|(_, ((from, _), _))| *from)),
+                Column::numbers("to", efforts.iter().map(|(_, ((_, to), _))| *to)),
+                Column::numbers("force_peak", efforts.iter().map(|(_, (_, peak))| peak + kept)),
+                Column::texts("force_unit", efforts.iter().map(|_| unit)),
+            ],
+        )
+    }
+}

@@ -1,0 +1,124 @@
+//! The methods paragraph, written from the parameters that were used.
+
+use std::collections::BTreeSet;
+
+use super::format::{counted, listed};
+use super::{Results, montage_column};
+use crate::pipeline::{PlannedStep, show_value};
+
+impl Results {
+    /// A methods paragraph, from the parameters that were used.
+    pub fn methods(&self) -> String {
+        let summary = &self.summary;
+        let rows =
+            self.design.as_ref().map_or_else(|| (0..summary.rows()).collect(), |design| design.rows(summary));
+        let distinct = |words: &dyn Fn(usize) -> String| {
+            listed(
+                &rows
+                    .iter()
+                    .map(|&row| words(row))
+                    .filter(|words| !words.is_empty())
+                    .collect::<BTreeSet<_>>()
+                    .into_iter()
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let grids = distinct(&|row| match summary.number("ied_mm", row) {
+            Some(ied) => format!(
+                "a {} × {} grid ({}, {ied} mm between electrodes)",
+                summary.text("grid_rows", row),
+                summary.text("grid_columns", row),
+                summary.text("grid_name", row)
+            ),
+            None => "bipolar electrodes".into(),
+        });
+        let rates = distinct(&|row| {
+            summary
+                .number("sampling_rate", row)
+                .map_or(String::new(), |rate| ((rate * 1e3).round() / 1e3).to_string())
+        });
+        let kind = if self.is_simulated() { "Simulated surface" } else { "Surface" };
+        let mut sentences = vec![format!(
+            "{kind} EMG from {grids}, sampled at {rates} Hz, was analysed with myogrid {}.",
+            crate::VERSION
+        )];
+        let montage = |step: &PlannedStep| {
+            let columns = step
+                .spec
+                .outputs
+                .iter()
+                .flat_map(|output| &output.columns)
+                .map(|c| montage_column(&format!("{}{}", step.prefix, c.name)));
+            columns
+                .into_iter()
+                .find(|name| summary.column(name).is_some())
+                .map_or(String::new(), |name| distinct(&|row| summary.text(&name, row).into()))
+        };
+        let is_stock = |step: &PlannedStep| crate::plugins::is_stock(&step.plugin);
+        for step in self
+            .plans
+            .iter()
+            .flat_map(|plan| &plan.steps)
+            .filter(|step| !step.spec.method.is_empty() || !is_stock(step))
+        {
+            let own = || {
+                format!(
+                    "The step {} (plugin {} {}) was applied: {}.",
+                    step.spec.name,
+                    step.plugin,
+                    step.version,
+                    step.spec.help.trim_end_matches('.')
+                )
+            };
+            let method = if step.spec.method.is_empty() {
+                own()
+            } else {
+                step.spec.method.replace("{montage}", &montage(step))
+            };
+            sentences.push(step.parameters.iter().fold(method, |text, (name, value)| {
+                text.replace(&format!("{{{name}}}"), &show_value(value))
+            }));
+        }
+        for (option, what) in [("from", "window"), ("bad", "bad channels"), ("iz", "innervation zone")] {
+            let count = self
+                .recordings
+                .iter()
+                .filter(|recording| recording.provenance["step_options"].get(option).is_some())
+                .count();
+            sentences.extend((count > 0).then(|| {
+                format!(
+                    "The {what} of {} {} set by hand.",
+                    counted(count, "recording"),
+                    if option == "bad" { "were" } else { "was" }
+                )
+            }));
+        }
+        sentences.extend(self.statistics_methods());
+        sentences.join(" ")
+    }
+
+    fn statistics_methods(&self) -> Vec<String> {
+        let tests = [
+            ("paired-t", "paired t-tests"),
+            ("wilcoxon", "Wilcoxon's signed-rank test"),
+            ("rm-anova", "repeated-measures ANOVA with the Greenhouse–Geisser correction"),
+            ("trend-t", "a t-test of the subjects' own slopes over level"),
+            ("welch-t", "Welch's t-test between groups"),
+            ("welch-anova", "Welch's ANOVA between groups"),
+        ];
+        let used = tests
+            .iter()
+            .filter(|(name, _)| self.tests.iter().any(|test| test.test == *name && test.found.p.is_ok()));
+        let used: Vec<_> = used.map(|(_, words)| (*words).to_owned()).collect();
+        let statistics = format!(
+            "Each subject's repeats were averaged, and subjects with incomplete data were dropped from the test concerned. Comparisons used {}, \
+             all two-sided, with Holm's correction within each measure and comparison.",
+            listed(&used)
+        );
+        let recovery = "Recovery was expressed as a percentage of each subject's value before fatigue, and an exponential return was fitted by least squares.";
+        [(!used.is_empty()).then_some(statistics), (!self.recovery.is_empty()).then(|| recovery.into())]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+}

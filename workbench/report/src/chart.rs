@@ -1,0 +1,217 @@
+//! Panels with axes, and figures made of them.
+
+use myogrid_engine::results::curves::Curve;
+use myogrid_engine::results::format::{fixed, ticks};
+
+use crate::colour::{GREY, INK};
+use crate::svg::{CHARACTER, Stroke, Svg, fitted};
+
+pub const PANEL_WIDTH: f64 = 330.0;
+const PLOT_HEIGHT: f64 = 190.0;
+const TOP: f64 = 28.0;
+const LEFT: f64 = 64.0;
+const RIGHT: f64 = 16.0;
+/// The longest that a category's label may be, in pixels.
+const LABEL_LENGTH: f64 = 150.0;
+
+pub enum Mark {
+    Line(Curve, Stroke),
+    /// Points, their colour, radius and opacity.
+    Dots(Curve, String, f64, f64),
+    /// A mean at x, with its interval if there is one.
+    Mean(f64, f64, Option<(f64, f64)>),
+    /// A shaded stretch of the x axis.
+    Shade(f64, f64),
+    /// A dotted level across the panel, if it lies within the data's range.
+    Level(f64),
+}
+
+#[derive(Default)]
+pub struct Panel {
+    pub title: String,
+    pub x_label: String,
+    pub y_label: String,
+    /// Labels for x = 0, 1, 2, …, instead of a numeric axis.
+    pub categories: Vec<String>,
+    /// Values that the axes must reach.
+    pub include: Curve,
+    /// Places and labels for the y axis, which then runs downward, instead of numbers.
+    pub rows: Vec<(f64, String)>,
+    pub marks: Vec<Mark>,
+}
+
+fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    match values
+        .filter(|value| value.is_finite())
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)))
+    {
+        (low, high) if low > high => (0.0, 1.0),
+        (low, high) if high - low <= 1e-9 * high.abs() => {
+            (low - 0.05 * low.abs().max(1e-3), high + 0.05 * high.abs().max(1e-3))
+        }
+        range => range,
+    }
+}
+
+impl Panel {
+    fn points(&self) -> Curve {
+        let of_mark = |mark: &Mark| match mark {
+            Mark::Line(points, _) | Mark::Dots(points, ..) => points.clone(),
+            Mark::Mean(x, mean, interval) => {
+                interval.iter().flat_map(|&(low, high)| [low, high]).chain([*mean]).map(|y| (*x, y)).collect()
+            }
+            Mark::Shade(..) | Mark::Level(_) => Vec::new(),
+        };
+        self.marks.iter().flat_map(of_mark).collect()
+    }
+
+    pub fn has_data(&self) -> bool {
+        !self.points().is_empty()
+    }
+
+    /// The room under the plot, which slanted labels need more of.
+    fn bottom(&self) -> f64 {
+        let longest = self
+            .categories
+            .iter()
+            .map(|label| (label.chars().count() as f64 * CHARACTER).min(LABEL_LENGTH))
+            .fold(0.0, f64::max);
+        if self.is_slanted() { 22.0 + 0.72 * longest } else { 44.0 }
+    }
+
+    fn is_slanted(&self) -> bool {
+        let room = (PANEL_WIDTH - LEFT - RIGHT) / self.categories.len() as f64;
+        self.categories.iter().any(|label| label.chars().count() as f64 * CHARACTER > room - 4.0)
+    }
+
+    pub fn height(&self) -> f64 {
+        TOP + PLOT_HEIGHT + self.bottom()
+    }
+
+    pub fn draw(&self, svg: &mut Svg, (x0, y0): (f64, f64), width: f64, letter: Option<char>) {
+        let points = [self.points(), self.include.clone()].concat();
+        let x_range = match self.categories.len() {
+            0 => extent(points.iter().map(|point| point.0)),
+            count => (-0.5, count as f64 - 0.5),
+        };
+        let (low, high) = extent(points.iter().map(|point| point.1));
+        let y_range = (if low == 0.0 { low } else { low - 0.05 * (high - low) }, high + 0.05 * (high - low));
+        let (left, right, top, bottom) = (x0 + LEFT, x0 + width - RIGHT, y0 + TOP, y0 + TOP + PLOT_HEIGHT);
+        let x =
+            |value: f64| left + 4.0 + (right - left - 8.0) * (value - x_range.0) / (x_range.1 - x_range.0);
+        let y = |value: f64| {
+            let share = (value - y_range.0) / (y_range.1 - y_range.0);
+            if self.rows.is_empty() { bottom - PLOT_HEIGHT * share } else { top + PLOT_HEIGHT * share }
+        };
+        let place = |&(a, b): &(f64, f64)| (x(a), y(b));
+
+        for mark in &self.marks {
+            match mark {
+                Mark::Line(points, stroke) => svg.lines([points.iter().map(place)], stroke),
+                Mark::Dots(points, colour, radius, opacity) => {
+                    points.iter().for_each(|p| svg.dot(place(p), *radius, colour, *opacity))
+                }
+                Mark::Mean(at, mean, interval) => {
+                    if let Some((low, high)) = *interval {
+                        let cap = |end: f64| [(x(*at) - 3.0, y(end)), (x(*at) + 3.0, y(end))];
+                        svg.lines(
+                            [[(x(*at), y(low)), (x(*at), y(high))], cap(low), cap(high)],
+                            &Stroke::new(INK, 1.3),
+                        );
+                    }
+                    svg.dot((x(*at), y(*mean)), 3.0, INK, 1.0);
+                }
+                Mark::Shade(from, to) => {
+                    let [from, to] = [from, to].map(|edge| x(*edge).clamp(left, right));
+                    svg.rectangle((from, top), ((to - from).max(1.0), PLOT_HEIGHT), "#d6e9f8");
+                }
+                Mark::Level(level) if (y_range.0..y_range.1).contains(level) => {
+                    svg.line((left, y(*level)), (right, y(*level)), &Stroke::new(GREY, 0.8).dashed("20 30"));
+                }
+                Mark::Level(_) => {}
+            }
+        }
+
+        let numbered = |range: (f64, f64)| {
+            let (values, decimals) = ticks(range.0, range.1, 6);
+            let label = |value: f64| {
+                if value.abs() >= 1e6 || decimals > 5 {
+                    format!("{value:.1e}")
+                } else {
+                    fixed(Some(value), decimals)
+                }
+            };
+            values.into_iter().map(|value| (value, label(value).replace('-', "−"))).collect::<Vec<_>>()
+        };
+        let y_ticks = if self.rows.is_empty() { numbered(y_range) } else { self.rows.clone() };
+        let x_ticks = if self.categories.is_empty() {
+            numbered(x_range)
+        } else {
+            (0..).map(f64::from).zip(self.categories.clone()).collect()
+        };
+        let mut axes = vec![vec![(left, top), (left, bottom), (right, bottom)]];
+        for (value, label) in y_ticks {
+            axes.push(vec![(left - 4.0, y(value)), (left, y(value))]);
+            svg.text((left - 7.0, y(value) + 4.0), "end", 0.0, &label);
+        }
+        for (value, label) in x_ticks {
+            axes.push(vec![(x(value), bottom), (x(value), bottom + 4.0)]);
+            match self.is_slanted() {
+                // A label must not run off the panel's left edge either.
+                true => svg.text(
+                    (x(value) + 3.0, bottom + 13.0),
+                    "end",
+                    45.0,
+                    &fitted(&label, LABEL_LENGTH.min((x(value) - x0) / 0.68)),
+                ),
+                false => svg.text((x(value), bottom + 16.0), "middle", 0.0, &label),
+            }
+        }
+        svg.lines(axes, &Stroke::new(INK, 0.9));
+        svg.text(((left + right) / 2.0, bottom + 34.0), "middle", 0.0, &self.x_label);
+        svg.text(
+            (x0 + 13.0, (top + bottom) / 2.0),
+            "middle",
+            90.0,
+            &fitted(&self.y_label, PLOT_HEIGHT + 20.0),
+        );
+        letter.inspect(|letter| svg.heading((x0 + 4.0, y0 + 14.0), &letter.to_string()));
+        svg.heading((left, y0 + 14.0), &fitted(&self.title, (right - left) * 0.93));
+    }
+}
+
+/// Lettered panels, three to a row, over a legend. `None` if no panel has data.
+pub fn figure(
+    mut panels: Vec<Panel>,
+    legend: &[(String, Stroke)],
+    title: &str,
+    simulated: bool,
+) -> Option<String> {
+    panels.retain(Panel::has_data);
+    let columns = match panels.len() {
+        0 => return None,
+        4 => 2,
+        count => count.min(3),
+    };
+    let panel_width = PANEL_WIDTH * if columns < 3 { 1.5 } else { 1.0 };
+    let (mut svg, mut top, width) = (Svg::default(), 6.0, columns as f64 * panel_width);
+    let mut letters = ('A'..='Z').filter(|_| panels.len() > 1);
+    for row in panels.chunks(columns) {
+        row.iter().enumerate().for_each(|(k, panel)| {
+            panel.draw(&mut svg, (k as f64 * panel_width, top), panel_width, letters.next())
+        });
+        top += row.iter().map(Panel::height).fold(0.0, f64::max) + 6.0;
+    }
+    let mut left = LEFT;
+    for (label, stroke) in legend {
+        let label = fitted(label, width - LEFT - 50.0);
+        let length = 42.0 + label.chars().count() as f64 * CHARACTER;
+        if left + length > width {
+            (left, top) = (LEFT, top + 17.0);
+        }
+        svg.line((left, top + 4.0), (left + 24.0, top + 4.0), stroke);
+        svg.text((left + 29.0, top + 8.0), "start", 0.0, &label);
+        left += length;
+    }
+    Some(svg.finish(width, top + if legend.is_empty() { 0.0 } else { 18.0 }, title, simulated))
+}

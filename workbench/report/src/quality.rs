@@ -1,0 +1,181 @@
+//! The quality-control figure of each contraction: force, RMS map and traces.
+
+use myogrid_core::Table;
+use myogrid_engine::results::Results;
+use myogrid_engine::results::format::{fixed, significant};
+
+use crate::Figure;
+use crate::chart::{Mark, PANEL_WIDTH, Panel};
+use crate::colour::{INK, VERMILION, viridis};
+use crate::svg::{Stroke, Svg, slug};
+
+/// How many rows the largest potential spans.
+const TRACE_ROWS: f64 = 1.3;
+
+/// A figure for each row of the summary, unless the pipeline kept nothing to draw.
+pub fn figures(results: &Results) -> Vec<Option<Figure>> {
+    (0..results.summary.rows()).map(|row| figure(results, row)).collect()
+}
+
+fn figure(results: &Results, row: usize) -> Option<Figure> {
+    let (mut svg, mut left) = (Svg::default(), 0.0);
+    let (force, zones) = (force_panel(results, row), results.part_of("iz", row));
+    let height = force.height() + 4.0;
+    let add = |svg: &mut Svg, panel: Panel, left: &mut f64| {
+        if panel.has_data() {
+            panel.draw(svg, (*left, 4.0), PANEL_WIDTH, None);
+            *left += PANEL_WIDTH;
+        }
+    };
+    add(&mut svg, force, &mut left);
+    left += map(&mut svg, left, results, row, &zones).unwrap_or(0.0);
+    add(&mut svg, traces_panel(&results.part_of("traces", row), &zones), &mut left);
+    let name = results.row_name(row);
+    let simulated = results.summary.text("simulated", row) == "true";
+    let stem = name.rsplit(['/', '\\']).next().unwrap_or_default();
+    (left > 0.0).then(|| Figure {
+        name: slug(&format!("qc {:04} {stem}", row + 1)),
+        svg: svg.finish(left, height, &name, simulated),
+        caption: name.clone(),
+    })
+}
+
+fn pairs(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
+    table
+        .numbers(x)
+        .unwrap_or_default()
+        .iter()
+        .copied()
+        .zip(table.numbers(y).unwrap_or_default().iter().copied())
+        .collect()
+}
+
+fn force_panel(results: &Results, row: usize) -> Panel {
+    let course = results.part_of("force_trace", row);
+    let (column, name) =
+        if course.column("force").is_some() { ("force", "Force") } else { ("envelope", "EMG envelope") };
+    let unit = course.column(column).map_or("", |column| column.unit());
+    let window = results
+        .summary
+        .number("from", row)
+        .zip(results.summary.number("to", row))
+        .map(|(from, to)| Mark::Shade(from, to));
+    Panel {
+        title: format!("{name} and the window"),
+        x_label: "Time (s)".into(),
+        y_label: if unit.is_empty() { name.into() } else { format!("{name} ({unit})") },
+        marks: window
+            .into_iter()
+            .chain([Mark::Line(pairs(&course, "time", column), Stroke::new(INK, 1.0))])
+            .collect(),
+        ..Panel::default()
+    }
+}
+
+fn traces_panel(traces: &Table, zones: &Table) -> Panel {
+    let (samples, rows) = (pairs(traces, "time", "value"), traces.numbers("row").unwrap_or_default());
+    let largest = samples.iter().fold(1e-9, |largest, sample| sample.1.abs().max(largest));
+    let (mut marks, mut ticks, mut next) = (Vec::new(), Vec::new(), 0);
+    for channel in rows.chunk_by(|a, b| a == b) {
+        let points = samples[next..next + channel.len()]
+            .iter()
+            .map(|(time, value)| (1e3 * (time - samples[0].0), channel[0] - TRACE_ROWS * value / largest));
+        marks.push(Mark::Line(points.collect(), Stroke::new(INK, 0.9)));
+        ticks.push((channel[0], channel[0].to_string()));
+        next += channel.len();
+    }
+    let column = traces.number("column", 0);
+    let zone =
+        pairs(zones, "column", "row").into_iter().find(|zone| Some(zone.0) == column && zone.1.is_finite());
+    let end = samples.last().map_or(0.0, |last| 1e3 * (last.0 - samples[0].0));
+    let zone = zone.filter(|zone| {
+        rows.first().is_some_and(|first| zone.1 > first - 1.5)
+            && rows.last().is_some_and(|last| zone.1 < last + 1.5)
+    });
+    marks.extend(zone.map(|(_, row)| {
+        Mark::Line(vec![(0.0, row), (end, row)], Stroke::new(VERMILION, 1.2).dashed("50 30"))
+    }));
+    let unit = traces.column("value").map_or("", |column| column.unit());
+    Panel {
+        title: column.map_or("Signals".into(), |column| format!("Single differentials, column {column}")),
+        x_label: format!("Time from {} s (ms)", fixed(samples.first().map(|first| first.0), 2)),
+        y_label: format!(
+            "{} ({} {unit} apart)",
+            if column.is_some() { "Row" } else { "Channel" },
+            significant(largest / TRACE_ROWS, 2)
+        ),
+        rows: ticks.iter().step_by(ticks.len().div_ceil(14).max(1)).cloned().collect(),
+        marks,
+        ..Panel::default()
+    }
+}
+
+/// Draws the map of the electrodes' RMS, and returns its width.
+fn map(svg: &mut Svg, x0: f64, results: &Results, row: usize, zones: &Table) -> Option<f64> {
+    let (rows, columns) =
+        (results.summary.number("grid_rows", row)?, results.summary.number("grid_columns", row)?);
+    let channels = results.part_of("channels", row);
+    let rms = ["electrode_rms", "rms"].into_iter().find_map(|name| channels.column(name))?;
+    let montage = channels.text("montage", 0);
+    let placed = (0..channels.rows()).filter(|&k| channels.text("montage", k) == montage);
+    let cells = placed.filter_map(|k| {
+        Some((
+            channels.number("row", k)?,
+            channels.number("column", k)?,
+            rms.number(k).filter(|_| channels.text("status", k) == "good"),
+        ))
+    });
+    let cells: Vec<_> = cells.collect();
+    let (low, high) = cells
+        .iter()
+        .filter_map(|cell| cell.2)
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)));
+
+    let (height, width) =
+        (190.0 / rows, (150.0 / columns).min(190.0 / rows * 1.7).max(150.0 / columns.max(10.0)));
+    let (left, top) = (x0 + 50.0, 32.0);
+    let centre = |row: f64, column: f64| (left + (column - 0.5) * width, top + (row - 0.5) * height);
+    svg.heading((x0 + 16.0, 18.0), "RMS map and zone");
+    for &(row, column, value) in &cells {
+        let (x, y) = centre(row, column);
+        let colour = value.map_or("#e4e4e4".into(), |value| viridis((value - low) / (high - low)));
+        svg.rectangle((x - width / 2.0, y - height / 2.0), (width - 0.6, height - 0.6), &colour);
+        if value.is_none() {
+            let arm = 0.3 * width.min(height);
+            svg.lines(
+                [[(x - arm, y - arm), (x + arm, y + arm)], [(x - arm, y + arm), (x + arm, y - arm)]],
+                &Stroke::new(INK, 1.3),
+            );
+        }
+    }
+    let zones = pairs(zones, "row", "column")
+        .into_iter()
+        .filter(|zone| (0.5..=rows + 0.5).contains(&zone.0))
+        .map(|(row, column)| centre(row, column));
+    let bars: Vec<_> = zones.map(|(x, y)| [(x - 0.42 * width, y), (x + 0.38 * width, y)]).collect();
+    svg.lines(bars.clone(), &Stroke::new("#ffffff", 4.6));
+    svg.lines(bars, &Stroke::new(VERMILION, 2.4));
+    for row in (1..=rows as u32).step_by((13.0 / height).ceil() as usize) {
+        svg.text((left - 5.0, centre(row.into(), 1.0).1 + 4.0), "end", 0.0, &row.to_string());
+    }
+    for column in (1..=columns as u32).step_by((15.0 / width).ceil() as usize) {
+        svg.text((centre(1.0, column.into()).0, top + 206.0), "middle", 0.0, &column.to_string());
+    }
+    svg.text((x0 + 20.0, top + 95.0), "middle", 90.0, "Row");
+    svg.text((left + columns * width / 2.0, top + 224.0), "middle", 0.0, "Column");
+    let bar = left + columns * width + 14.0;
+    if low <= high {
+        (0..19).for_each(|k| {
+            svg.rectangle((bar, top + 10.0 * f64::from(k)), (10.0, 10.4), &viridis(1.0 - f64::from(k) / 18.0))
+        });
+        svg.text((bar + 14.0, top + 9.0), "start", 0.0, &significant(high, 3));
+        svg.text((bar + 14.0, top + 190.0), "start", 0.0, &significant(low, 3));
+        svg.text(
+            (bar + 26.0, top + 95.0),
+            "middle",
+            90.0,
+            &format!("RMS, {} ({})", montage.replace("single-differential", "SD"), rms.unit()),
+        );
+    }
+    Some(bar + 56.0 - x0)
+}

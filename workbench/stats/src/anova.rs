@@ -1,0 +1,77 @@
+use statrs::distribution::{ContinuousCDF, FisherSnedecor};
+
+use crate::describe::{mean, squares, variance};
+use crate::{NO_VARIATION, Test, is_real_spread};
+
+/// The chance of an F this large.
+pub(crate) fn f_tail(f: f64, df: f64, df2: f64) -> Result<f64, &'static str> {
+    FisherSnedecor::new(df, df2).ok().filter(|_| !f.is_nan()).map(|fisher| fisher.sf(f)).ok_or(NO_VARIATION)
+}
+
+fn f_test(n: usize, f: f64, df: f64, df2: f64, effect: f64) -> Test {
+    Test {
+        statistic: Some(f),
+        df: Some(df),
+        df2: Some(df2),
+        p: f_tail(f, df, df2),
+        effect: Some(effect),
+        ..Test::without_p(n, None, "")
+    }
+}
+
+/// Whether two or more levels differ, given each subject's value at every one.
+///
+/// The degrees of freedom and p have the Greenhouse–Geisser correction. The effect is partial η².
+pub fn repeated_measures_anova(subjects: &[Vec<f64>]) -> Test {
+    let n = subjects.len();
+    if n < 3 {
+        return Test::without_p(n, None, "an ANOVA needs three subjects with every level");
+    }
+    let k = subjects[0].len();
+    let own: Vec<Vec<f64>> =
+        subjects.iter().map(|values| values.iter().map(|value| value - mean(values)).collect()).collect();
+    let effects: Vec<f64> =
+        (0..k).map(|level| own.iter().map(|values| values[level]).sum::<f64>() / n as f64).collect();
+    let product = |a: usize, b: usize| {
+        own.iter().map(|values| (values[a] - effects[a]) * (values[b] - effects[b])).sum::<f64>()
+    };
+    let explained = n as f64 * squares(&effects);
+    let error: f64 = (0..k).map(|level| product(level, level)).sum();
+    if !is_real_spread(error.sqrt(), &subjects[0]) {
+        return Test::without_p(n, None, NO_VARIATION);
+    }
+    let (df, df2) = ((k - 1) as f64, ((k - 1) * (n - 1)) as f64);
+    let epsilon =
+        error * error / (df * (0..k * k).map(|pair| product(pair / k, pair % k).powi(2)).sum::<f64>());
+    Test {
+        epsilon: Some(epsilon),
+        ..f_test(
+            n,
+            explained / df / (error / df2),
+            df * epsilon,
+            df2 * epsilon,
+            explained / (explained + error),
+        )
+    }
+}
+
+/// Whether two or more groups of subjects differ, whatever their variances. The effect is η².
+pub fn welch_anova(groups: &[Vec<f64>]) -> Test {
+    let (all, k) = (groups.concat(), groups.len() as f64);
+    if groups.iter().any(|group| group.len() < 2) {
+        return Test::without_p(all.len(), None, "each group needs two subjects");
+    }
+    if !groups.iter().all(|group| is_real_spread(variance(group).sqrt(), group)) {
+        return Test::without_p(all.len(), None, NO_VARIATION);
+    }
+    let weight = |group: &Vec<f64>| group.len() as f64 / variance(group);
+    let sum = |term: &dyn Fn(&Vec<f64>) -> f64| groups.iter().map(term).sum::<f64>();
+    let total = sum(&weight);
+    let centre = sum(&|group| weight(group) * mean(group)) / total;
+    let spread =
+        sum(&|group| (1.0 - weight(group) / total).powi(2) / (group.len() - 1) as f64) / (k * k - 1.0);
+    let f = sum(&|group| weight(group) * (mean(group) - centre).powi(2))
+        / (k - 1.0)
+        / (1.0 + 2.0 * (k - 2.0) * spread);
+    f_test(all.len(), f, k - 1.0, 1.0 / (3.0 * spread), 1.0 - sum(&|group| squares(group)) / squares(&all))
+}

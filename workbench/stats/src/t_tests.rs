@@ -1,0 +1,65 @@
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+use crate::describe::{interval, mean, squares, variance};
+use crate::{NO_VARIATION, Test, is_real_spread};
+
+fn t_test(n: usize, estimate: f64, error: f64, freedom: f64, effect: f64) -> Test {
+    let t = estimate / error;
+    let p =
+        StudentsT::new(0.0, 1.0, freedom).map(|student| 2.0 * student.sf(t.abs())).map_err(|_| NO_VARIATION);
+    let interval = Some(interval(estimate, error, freedom));
+    Test {
+        interval,
+        statistic: Some(t),
+        df: Some(freedom),
+        p,
+        effect: Some(effect),
+        ..Test::without_p(n, Some(estimate), "")
+    }
+}
+
+/// Whether the mean differs from 0; on differences, the paired test. The effect is Cohen's dz.
+pub fn one_sample_t(values: &[f64]) -> Test {
+    let n = values.len();
+    let estimate = (n > 0).then(|| mean(values));
+    if n < 3 {
+        return Test::without_p(n, estimate, "a t-test needs three subjects");
+    }
+    let sd = variance(values).sqrt();
+    if !is_real_spread(sd, values) {
+        return Test::without_p(n, estimate, NO_VARIATION);
+    }
+    t_test(n, mean(values), sd / (n as f64).sqrt(), n as f64 - 1.0, mean(values) / sd)
+}
+
+/// Whether the mean of `a` differs from that of `b`, whatever their variances. The effect is Hedges' g.
+pub fn welch_t(a: &[f64], b: &[f64]) -> Test {
+    let n = a.len() + b.len();
+    let difference = mean(a) - mean(b);
+    if a.len().min(b.len()) < 2 {
+        return Test::without_p(
+            n,
+            Some(difference).filter(|d| d.is_finite()),
+            "each group needs two subjects",
+        );
+    }
+    let pooled_sd = ((squares(a) + squares(b)) / (n - 2) as f64).sqrt();
+    if !is_real_spread(pooled_sd, a) {
+        return Test::without_p(n, Some(difference), NO_VARIATION);
+    }
+    let [u, v] = [a, b].map(|group| variance(group) / group.len() as f64);
+    let freedom = (u + v).powi(2) / (u * u / (a.len() - 1) as f64 + v * v / (b.len() - 1) as f64);
+    t_test(
+        n,
+        difference,
+        (u + v).sqrt(),
+        freedom,
+        difference / pooled_sd * (1.0 - 3.0 / (4.0 * n as f64 - 9.0)),
+    )
+}
+
+/// The least-squares slope of `y` over `x`.
+pub fn slope(x: &[f64], y: &[f64]) -> f64 {
+    let centre = (mean(x), mean(y));
+    x.iter().zip(y).map(|(x, y)| (x - centre.0) * (y - centre.1)).sum::<f64>() / squares(x)
+}
