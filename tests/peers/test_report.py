@@ -86,9 +86,8 @@ def test_awkward_names_stay_text_everywhere(lab, browser):
         check=True,
         env={**os.environ, "LC_ALL": "C.UTF-8"},
     )
-    cells = list(
-        ElementTree.fromstring(gzip.decompress((lab / "sheet.gnumeric").read_bytes())).iterfind(".//{*}Cell")
-    )
+    sheet = ElementTree.fromstring(gzip.decompress((lab / "sheet.gnumeric").read_bytes()))
+    cells = sheet.findall(".//{*}Cell")
     text, number = ({cell.text for cell in cells if cell.get("ValueType") == kind} for kind in ("60", "40"))
     assert all(cell.get("ValueType") for cell in cells), "no cell is a formula"
     assert set(NAMES) <= {words.removeprefix("'") for words in text}

@@ -65,8 +65,8 @@ impl Step for Velocity {
             .parameter(speed("max_velocity", 10.0, "The highest velocity accepted"))
             .parameter(Parameter::number("min_accepted", 0.5, "", "The least share of epochs in which channels must be accepted").range(0.0, 1.0))
             .parameter(Parameter::number("margin", 8.0, "mm", "How far from the zone the multichannel run keeps, where it can").range(0.0, 100.0))
-            .parameter(by_hand("rows", "The rows of the double-differential channels to use, such as 4-8, instead of finding them"))
-            .parameter(by_hand("columns", "The columns to use, instead of all"))
+            .parameter(by_hand("rows", "The rows of the double-differential channels to use, such as 4-8, instead of finding them").set_by("cv_rows"))
+            .parameter(by_hand("columns", "The columns to use, instead of all").set_by("cv_columns"))
     }
 
     fn run(&self, call: &Call) -> Result<()> {

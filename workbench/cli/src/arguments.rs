@@ -77,6 +77,12 @@ pub struct ByHand {
     /// The innervation zone's row, or one for each column
     #[arg(long, value_name = "ROW[,ROW…]", allow_hyphen_values = true)]
     iz: Option<String>,
+    /// The rows of the double-differential channels for CV
+    #[arg(long, alias = "cv_rows", value_name = "4-8")]
+    cv_rows: Option<String>,
+    /// The columns for CV
+    #[arg(long, alias = "cv_columns", value_name = "2,3")]
+    cv_columns: Option<String>,
 }
 
 impl ByHand {
@@ -87,6 +93,8 @@ impl ByHand {
             ("contraction", &self.contraction),
             ("bad", &self.bad),
             ("iz", &self.iz),
+            ("cv_rows", &self.cv_rows),
+            ("cv_columns", &self.cv_columns),
         ])
     }
 }

@@ -4,10 +4,11 @@ mod arguments;
 mod commands;
 mod view;
 
+use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate};
+use clap::{CommandFactory, Parser, Subcommand};
+use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate, tui};
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]
@@ -15,13 +16,15 @@ use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate}
 #[command(after_help = "Exit status: 0 done, 1 some recordings failed, 2 nothing could be done.")]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
 }
 
 #[derive(Subcommand)]
 enum Command {
     /// Simulate an after-fatigue study of ten subjects, and run it
     Demo(demo::Arguments),
+    /// Open the terminal workbench; so does `myogrid` alone
+    Tui(tui::Arguments),
     /// Run one pipeline on recordings, with no set-up
     Analyze(analyze::Arguments),
     /// Draft a study from a folder of recordings
@@ -42,7 +45,15 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse()
+        .command
+        .or_else(|| std::io::stdout().is_terminal().then(|| Command::Tui(Default::default())));
+    let Some(command) = command else {
+        view::note(Cli::command().render_help());
+        return ExitCode::from(Status::NothingDone as u8);
+    };
+    let outcome = match command {
+        Command::Tui(arguments) => tui::run(arguments),
         Command::Analyze(arguments) => analyze::run(&arguments),
         Command::Files(command) => files::run(&command),
         Command::Demo(arguments) => demo::run(&arguments),

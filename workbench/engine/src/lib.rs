@@ -12,7 +12,7 @@ pub mod results;
 pub mod study;
 pub mod worker;
 
-pub use place::Place;
+pub use place::{Drafts, Place};
 
 /// The version of myogrid.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

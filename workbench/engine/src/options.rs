@@ -6,9 +6,21 @@ use std::path::Path;
 use myogrid_core::{Result, bail};
 use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
 
-/// The names of the options. The last five go to whichever step has a parameter that is set by them.
-pub const NAMES: [&str; 10] =
-    ["grid", "orientation", "rate", "unit", "force", "from", "to", "bad", "iz", "contraction"];
+/// The names of the options. From `from` on, they go to whichever step has a parameter that is set by them.
+pub const NAMES: [&str; 12] = [
+    "grid",
+    "orientation",
+    "rate",
+    "unit",
+    "force",
+    "from",
+    "to",
+    "bad",
+    "iz",
+    "contraction",
+    "cv_rows",
+    "cv_columns",
+];
 
 /// What the user says about one recording.
 #[derive(Debug, Clone, Default, PartialEq)]

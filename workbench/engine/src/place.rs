@@ -1,5 +1,6 @@
 //! Where a setting came from, so that an error can point at it.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -13,6 +14,17 @@ use toml::Spanned;
 /// The newest version of the study, protocol and pipeline files.
 const FORMAT: u32 = 1;
 
+/// Files that are read in place of others: an editor's unsaved versions.
+#[derive(Debug, Clone, Default)]
+pub struct Drafts(pub BTreeMap<PathBuf, PathBuf>);
+
+impl Drafts {
+    /// The file that holds what `path` is to be taken to hold.
+    pub(crate) fn of<'a>(&'a self, path: &'a Path) -> &'a Path {
+        self.0.get(path).map_or(path, PathBuf::as_path)
+    }
+}
+
 /// A TOML file, or a built-in one.
 #[derive(Debug)]
 pub(crate) struct Source {
@@ -20,12 +32,18 @@ pub(crate) struct Source {
     /// What its relative paths start from.
     pub folder: PathBuf,
     pub text: String,
+    drafts: Drafts,
 }
 
 impl Source {
-    pub fn read(path: &Path) -> Result<Arc<Self>> {
+    pub fn read(path: &Path, drafts: &Drafts) -> Result<Arc<Self>> {
         let folder = path.parent().unwrap_or(Path::new("")).into();
-        Ok(Arc::new(Self { name: path.display().to_string(), folder, text: text::read(path)?.content }))
+        Ok(Arc::new(Self {
+            name: path.display().to_string(),
+            folder,
+            text: text::read(drafts.of(path))?.content,
+            drafts: drafts.clone(),
+        }))
     }
 
     /// The built-in file of this name, or else the file at this path from the place's folder.
@@ -36,11 +54,16 @@ impl Source {
                 name: format!("the {what} `{name}`"),
                 folder: PathBuf::new(),
                 text: (*text).into(),
+                drafts: Drafts::default(),
             }));
         }
         let path = place.path(name);
-        if path.is_file() {
-            return Self::read(&path);
+        let drafts = match &place.0 {
+            Whence::File(source, _) => &source.drafts,
+            Whence::Named(_) => &Drafts::default(),
+        };
+        if drafts.of(&path).is_file() {
+            return Self::read(&path, drafts);
         }
         let remedy = suggest::remedy(name, built_in.iter().map(|(known, _)| *known));
         Err(place.error(format!("`{name}` is neither a built-in {what} nor a file; {remedy}")))

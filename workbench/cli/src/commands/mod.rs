@@ -8,6 +8,7 @@ pub mod init;
 pub mod plugin;
 pub mod run;
 pub mod simulate;
+pub mod tui;
 
 use std::path::Path;
 

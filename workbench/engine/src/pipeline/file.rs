@@ -73,6 +73,10 @@ impl Changes {
         Ok(Self { steps, settings: flattened(source, set) })
     }
 
+    pub fn step_ids(&self) -> Vec<&str> {
+        self.steps.iter().map(StepUse::id).collect()
+    }
+
     pub fn apply(&self, pipeline: &mut Pipeline, catalog: &Catalog) -> Result<()> {
         self.steps.iter().try_for_each(|step| pipeline.insert(step.clone(), catalog))?;
         self.settings.iter().try_for_each(|(target, setting)| {

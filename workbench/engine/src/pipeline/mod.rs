@@ -1,6 +1,7 @@
 //! Pipelines: chains of steps kept as TOML, and checked in full before anything runs.
 
 mod columns;
+mod editing;
 mod file;
 mod plan;
 mod values;
@@ -11,10 +12,11 @@ use myogrid_formats::suggest;
 use myogrid_sdk::{InputKind, OutputKind, Scope, StepSpec, role};
 
 pub(crate) use columns::expand as expand_columns;
+pub use editing::WrittenStep;
 pub(crate) use file::{Changes, STEP_KEYS, Settings, StepTable};
 pub use plan::{Connection, Plan, PlannedStep};
 pub(crate) use values::check as check_value;
-pub use values::show as show_value;
+pub use values::{parse as parse_value, show as show_value};
 
 use crate::Place;
 use crate::place::Located;

@@ -15,8 +15,8 @@ use std::path::PathBuf;
 
 pub(crate) use columns::*;
 pub use columns::{measures_over_time, montage_column, split_warnings};
-pub use files::check_writable;
 pub(crate) use files::write_csv;
+pub use files::{check_writable, csv_cell};
 pub use findings::Finding;
 use myogrid_core::{Error, Table};
 

@@ -120,6 +120,14 @@ pub fn init(folder: &Path, protocol: &str, catalog: &Catalog) -> Result<Vec<Draf
             table.push(Column::texts(name, rows.iter().map(|row| row.cell(name))))?;
         }
     }
+    let study = draft_study(folder, protocol)?;
+    write_atomically(&folder.join(LIST_FILE), |out| write_csv(out, &[&table]))?;
+    write_atomically(&folder.join(STUDY_FILE), |out| Ok(out.write_all(study.as_bytes())?))?;
+    Ok(rows)
+}
+
+/// The text of a new `study.toml` for a folder.
+pub fn draft_study(folder: &Path, protocol: &str) -> Result<String> {
     let name = folder.canonicalize()?.file_name().unwrap_or_default().to_string_lossy().into_owned();
     let is_built_in = super::protocol::BUILT_IN.iter().any(|(known, _)| *known == protocol);
     let protocol =
@@ -127,7 +135,5 @@ pub fn init(folder: &Path, protocol: &str, catalog: &Catalog) -> Result<Vec<Draf
     let study = include_str!("../../protocols/study-template.toml")
         .replace("\"PROTOCOL\"", &toml::Value::from(protocol).to_string())
         .replace("\"NAME\"", &toml::Value::from(name).to_string());
-    write_atomically(&folder.join(LIST_FILE), |out| write_csv(out, &[&table]))?;
-    write_atomically(&folder.join(STUDY_FILE), |out| Ok(out.write_all(study.as_bytes())?))?;
-    Ok(rows)
+    Ok(study)
 }

@@ -8,6 +8,7 @@ mod entries;
 mod init;
 mod levels;
 mod names;
+mod preview;
 mod protocol;
 mod recovery;
 
@@ -16,9 +17,9 @@ use std::path::{Path, PathBuf};
 pub use batch::Batch;
 pub use comparisons::{Tested, pairs};
 pub use design::{Cell, Design};
-pub use entries::Entry;
 pub(crate) use entries::LABELS;
-pub use init::{DraftRow, find_recordings, init};
+pub use entries::{Entry, column_key};
+pub use init::{DraftRow, draft_study, find_recordings, init};
 pub use levels::{Description, SlopeTable};
 use myogrid_core::{Error, Result, ensure};
 pub use protocol::{Comparison, ComparisonKind, Condition, Protocol};
@@ -89,15 +90,24 @@ pub struct Study {
 impl Study {
     /// Reads a `study.toml`, or the one in a folder. `overrides` are options for every recording.
     pub fn load(path: &Path, overrides: &[(&str, String)]) -> Result<Self> {
+        Self::load_drafts(path, overrides, &crate::Drafts::default())
+    }
+
+    /// The same, with unsaved versions of its files.
+    pub fn load_drafts(path: &Path, overrides: &[(&str, String)], drafts: &crate::Drafts) -> Result<Self> {
         let path = if path.is_dir() { path.join(STUDY_FILE) } else { path.into() };
-        ensure!(path.exists(), "there is no {}; draft one with `myogrid init FOLDER`", path.display());
+        ensure!(
+            drafts.of(&path).exists(),
+            "there is no {}; draft one with `myogrid init FOLDER`",
+            path.display()
+        );
         let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         ensure!(
             is_toml,
             "{} is not a study's .toml file; for one recording use `myogrid analyze`",
             path.display()
         );
-        let source = Source::read(&path)?;
+        let source = Source::read(&path, drafts)?;
         let file: StudyFile = source.parse()?;
         let or_default = |written: Option<Spanned<String>>, default: &str| {
             written.map_or_else(
@@ -116,7 +126,7 @@ impl Study {
         }
         let list = or_default(file.recordings, LIST_FILE);
         let list_path = list.place.path(&list.value);
-        let mut list = entries::read(&list_path, &source.folder, &protocol, &defaults)?;
+        let mut list = entries::read(drafts.of(&list_path), &source.folder, &protocol, &defaults)?;
         for (entry, (name, value)) in
             (0..list.entries.len()).flat_map(|entry| overrides.iter().map(move |option| (entry, option)))
         {

@@ -1,0 +1,179 @@
+//! The workbench's state.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::Sender;
+use std::time::Instant;
+
+use myogrid_core::{Error, Table};
+use myogrid_engine::results::Results;
+use myogrid_engine::results::curves::Curve;
+use myogrid_engine::study::Entry;
+use ratatui::layout::Rect;
+
+use crate::bindings::Action;
+use crate::browser::Browser;
+use crate::dialog::Dialog;
+use crate::digest::Digest;
+use crate::jobs::{Loading, Message, Slot};
+use crate::project::Project;
+use crate::signals::{Signals, Traces};
+use crate::views::Theme;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Screen {
+    Start,
+    Study,
+    Recording,
+    Pipeline,
+    Run,
+    Results,
+}
+
+impl Screen {
+    pub const ALL: [(Self, &str); 6] = [
+        (Self::Start, "Start"),
+        (Self::Study, "Study"),
+        (Self::Recording, "Recording"),
+        (Self::Pipeline, "Pipeline"),
+        (Self::Run, "Run"),
+        (Self::Results, "Results"),
+    ];
+}
+
+#[derive(Default)]
+pub struct StudyState {
+    /// The current recording, on every screen.
+    pub row: usize,
+    pub column: usize,
+    pub shows_overview: bool,
+}
+
+#[derive(Default)]
+pub struct RecordingState {
+    /// The electrode under the cursor, as row and column from 0.
+    pub cursor: (usize, usize),
+    /// The row of the preview's summary that is shown.
+    pub contraction: usize,
+    pub map_measure: usize,
+    /// 0 for single differential, 1 for double differential, 2 for monopolar.
+    pub montage: usize,
+    pub shows_spectrum: bool,
+    /// The middle and length of the traces in seconds, once they are known.
+    pub view: Option<(f64, f64)>,
+    /// When the playing map last moved.
+    pub playing: Option<Instant>,
+    /// Whether the map shows the moment at the traces' middle, rather than the whole window.
+    pub map_follows_time: bool,
+    pub preview: Loading<Preview>,
+    pub signals: Loading<Arc<Signals>>,
+    pub traces: Loading<Traces>,
+    /// What the three were last asked for, so that nothing is loaded twice.
+    pub asked: [String; 3],
+}
+
+/// The results of the current recording alone.
+pub struct Preview {
+    pub results: Results,
+    /// For each row of the summary: its channels, its zones, and the spectrum of its window.
+    pub parts: Vec<(Table, Table, Curve)>,
+}
+
+#[derive(Default)]
+pub struct PipelineState {
+    pub step: usize,
+    /// The selected field of the step's form, when the keys are in the form.
+    pub field: Option<usize>,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Progress {
+    Waiting,
+    Running(f64),
+    Done,
+    Failed(Error),
+}
+
+#[derive(Default)]
+pub struct RunState {
+    pub recordings: Vec<(String, Progress)>,
+    pub selected: usize,
+    /// Set to cancel the run; there while one runs on this machine.
+    pub cancel: Option<Arc<AtomicBool>>,
+    /// How the last run ended.
+    pub verdict: Option<Result<String, Error>>,
+}
+
+#[derive(Default)]
+pub struct ResultsState {
+    pub digest: Option<Digest>,
+    pub page: usize,
+    pub measure: usize,
+    /// The first line shown, or the chosen cell.
+    pub line: usize,
+}
+
+pub struct Slots {
+    pub open: Slot,
+    pub preview: Slot,
+    pub signals: Slot,
+    pub traces: Slot,
+    pub run: Slot,
+}
+
+pub struct App {
+    pub screen: Screen,
+    pub theme: Theme,
+    pub plugin_paths: Vec<PathBuf>,
+    pub browser: Browser,
+    /// What is being opened, if anything.
+    pub opening: Option<String>,
+    pub project: Option<Project>,
+    pub study: StudyState,
+    pub recording: RecordingState,
+    pub pipeline: PipelineState,
+    pub run: RunState,
+    pub results: ResultsState,
+    pub dialog: Option<Dialog>,
+    /// A line of news, until the next key.
+    pub notice: String,
+    /// What a click does where, in the last picture.
+    pub targets: Vec<(Rect, Action)>,
+    pub slots: Slots,
+    pub is_over: bool,
+}
+
+impl App {
+    pub fn new(sender: Sender<Message>, plugin_paths: Vec<PathBuf>) -> Self {
+        let [open, preview, signals, traces, run] = [(); 5].map(|()| Slot::new(&sender));
+        Self {
+            screen: Screen::Start,
+            theme: Theme::from_environment(),
+            plugin_paths,
+            browser: Browser::new(&std::env::current_dir().unwrap_or(".".into())),
+            opening: None,
+            project: None,
+            study: StudyState::default(),
+            recording: RecordingState::default(),
+            pipeline: PipelineState::default(),
+            run: RunState::default(),
+            results: ResultsState::default(),
+            dialog: None,
+            notice: String::new(),
+            targets: Vec::new(),
+            slots: Slots { open, preview, signals, traces, run },
+            is_over: false,
+        }
+    }
+
+    /// The current recording.
+    pub fn entry(&self) -> Option<&Entry> {
+        self.project.as_ref()?.study.entries.get(self.study.row)
+    }
+
+    /// A number from the shown row of the preview's summary.
+    pub fn previewed(&self, column: &str) -> Option<f64> {
+        self.recording.preview.value()?.results.summary.number(column, self.recording.contraction)
+    }
+}

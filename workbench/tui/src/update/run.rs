@@ -1,0 +1,168 @@
+//! The Run and Results screens.
+
+use std::process::{Command, Stdio};
+use std::sync::atomic::Ordering;
+
+use myogrid_core::{Result, bail, ensure};
+use myogrid_engine::pipeline::Overrides;
+use myogrid_engine::results::check_writable;
+use myogrid_engine::worker::{Event, Pool};
+
+use super::moved;
+use crate::app::{App, Progress, ResultsState, RunState, Screen};
+use crate::bindings::Action;
+use crate::digest::Digest;
+use crate::jobs::Line;
+use crate::views::RESULT_PAGES;
+
+impl App {
+    /// Saves the study and runs it on this machine.
+    pub(super) fn run_here(&mut self) -> Result<()> {
+        ensure!(self.run.cancel.is_none(), "The study is running already; c on the Run screen cancels it.");
+        let project = self.project()?;
+        let prepared = project.study.batch(&Overrides::default(), &project.catalog);
+        let (folder, files) = (project.study.results_folder(), project.files.clone());
+        self.screen = Screen::Run;
+        let batch = match prepared {
+            Ok(batch) => batch,
+            Err(error) => {
+                self.run = RunState { verdict: Some(Err(error)), ..RunState::default() };
+                return Ok(());
+            }
+        };
+        self.save_then(Box::new(move |app| {
+            let pool = Pool::default();
+            let recordings = batch.names().into_iter().map(|name| (name.into(), Progress::Waiting)).collect();
+            app.run = RunState { recordings, cancel: Some(pool.cancel.clone()), ..RunState::default() };
+            let work = move |line: &Line| {
+                check_writable(&folder)?;
+                let results = batch.run(&pool, &|event| line.tell(move |app| app.note_progress(event)));
+                ensure!(
+                    !pool.cancel.load(Ordering::Relaxed),
+                    "The run was cancelled. The earlier results are as they were."
+                );
+                let results = results?;
+                ensure!(!results.recordings.is_empty(), "No recording could be analysed.");
+                results.write(&folder)?;
+                myogrid_report::write(&results, &folder)?;
+                Ok(Digest::new(results, folder, files))
+            };
+            app.slots.run.start(work, Self::finish_run);
+        }))
+    }
+
+    fn note_progress(&mut self, event: Event) {
+        let (index, progress) = match event {
+            Event::Pass(_) => return,
+            Event::Progress(index, done) => (index, Progress::Running(done)),
+            Event::Finished(index, failure) => (index, failure.map_or(Progress::Done, Progress::Failed)),
+        };
+        self.run.recordings.get_mut(index).into_iter().for_each(|recording| recording.1 = progress.clone());
+    }
+
+    fn finish_run(&mut self, digest: Result<Digest>) {
+        self.run.cancel = None;
+        self.run.verdict = Some(digest.map(|digest| {
+            let (done, failed) = (digest.results.recordings.len(), digest.results.failures.len());
+            if failed == 0 && self.screen == Screen::Run {
+                self.screen = Screen::Results;
+            }
+            self.results = ResultsState { digest: Some(digest), ..ResultsState::default() };
+            format!(
+                "{done} of {} recordings analysed. The tables and the report are in results/.",
+                done + failed
+            )
+        }));
+        self.notice = self.run.verdict.clone().and_then(Result::ok).unwrap_or_default();
+    }
+
+    pub(super) fn stop_run(&mut self) {
+        self.run.cancel.iter().for_each(|cancel| cancel.store(true, Ordering::Relaxed));
+    }
+
+    pub(super) fn act_on_run(&mut self, action: Action) -> Result<()> {
+        let (count, state) = (self.run.recordings.len(), &mut self.run);
+        match action {
+            Action::Move(by, _) => state.selected = moved(state.selected, by, count),
+            Action::Point(row, _) => state.selected = row,
+            Action::Cancel => self.stop_run(),
+            Action::Attention => {
+                let mut later = (1..=count).map(|ahead| (state.selected + ahead) % count);
+                state.selected = later
+                    .find(|&row| matches!(state.recordings[row].1, Progress::Failed(_)))
+                    .unwrap_or(state.selected);
+            }
+            Action::Enter => {
+                let name = state.recordings.get(state.selected).map(|recording| recording.0.clone());
+                if let Some(row) =
+                    self.project()?.study.entries.iter().position(|entry| Some(&entry.name) == name.as_ref())
+                {
+                    (self.study.row, self.screen) = (row, Screen::Recording);
+                }
+            }
+            Action::Back => self.screen = Screen::Study,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn act_on_results(&mut self, action: Action) -> Result<()> {
+        let state = &mut self.results;
+        match action {
+            Action::Move(0, by) => {
+                (state.page, state.line) =
+                    ((state.page as isize + by).rem_euclid(RESULT_PAGES.len() as isize) as usize, 0)
+            }
+            Action::Move(by, _) => state.line = moved(state.line, by, crate::views::result_lines(state)),
+            Action::Point(_, page) => (state.page, state.line) = (page, 0),
+            Action::Measure => state.measure += 1,
+            Action::Report => {
+                let Some(digest) = &state.digest else {
+                    bail!("There are no results yet; r runs the study.")
+                };
+                let (results, folder) = (digest.results.clone(), digest.folder.clone());
+                self.notice = "Writing the report…".into();
+                self.slots.open.start(
+                    move |_| myogrid_report::write(&results, &folder).map(|path| open_in_browser(&path)),
+                    |app, opened| {
+                        app.dialog = Some(crate::dialog::Dialog::Message(
+                            opened.unwrap_or_else(|error| error.to_string()),
+                        ));
+                        app.notice.clear();
+                    },
+                );
+            }
+            Action::Back => self.screen = Screen::Study,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// Opens a page if this machine has a desktop, and says what happened.
+fn open_in_browser(path: &std::path::Path) -> String {
+    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| std::env::var_os(name).is_some());
+    let opener = match std::env::consts::OS {
+        "macos" => Some("open"),
+        "windows" => Some("explorer"),
+        _ => has_desktop.then_some("xdg-open"),
+    };
+    match opener.and_then(|opener| {
+        Command::new(opener)
+            .arg(path)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .ok()
+    }) {
+        Some(mut child) => {
+            std::thread::spawn(move || child.wait());
+            format!("The report is opening in your browser:\n{}", path.display())
+        }
+        None => format!(
+            "There is no browser here. The report is one file; copy it to your own computer:\n{}",
+            path.display()
+        ),
+    }
+}
