@@ -16,6 +16,10 @@ pub const ABI_VERSION: u32 = 1;
 pub const ENTRY_SYMBOL: &str = "myogrid_plugin_v1";
 /// The extension through which a Rust plugin offers the `abi_stable` layout of its [`Plugin`].
 pub const LAYOUT_EXTENSION: &str = "myogrid.abi-stable-layout/0.11";
+/// The extension through which a plugin offers a [`ReaderExtension`].
+pub const READER_EXTENSION: &str = "myogrid.reader/1";
+/// The extension through which the host offers a [`MeasureExtension`].
+pub const MEASURE_EXTENSION: &str = "myogrid.measure/1";
 
 /// The call succeeded.
 pub const OK: i32 = 0;
@@ -218,4 +222,45 @@ pub struct Plugin {
     pub run: Option<unsafe extern "C" fn(step: Text, host: *const Host) -> i32>,
     /// The plugin's extension of this name, or null. The function itself may be null.
     pub extension: Option<unsafe extern "C" fn(name: Text) -> *const c_void>,
+}
+
+/// A plugin's way to read file formats. Its description lists the readers under `readers`.
+#[repr(C)]
+pub struct ReaderExtension {
+    /// Reads the `content` of one file, which stays the host's and is valid until this returns.
+    /// It is called like `run`, with no inputs, and returns `REFUSED` for a file that it cannot read.
+    ///
+    /// It hands over signals in the file's order. One whose name starts with `emg` is EMG, `force` is
+    /// the force, and any other is auxiliary. A table `events` may give `onset`, `duration` and `text`.
+    pub read: Option<unsafe extern "C" fn(reader: Text, content: Text, host: *const Host) -> i32>,
+}
+
+/// One channel's samples in one epoch, valid until the function that gets them returns.
+#[repr(C)]
+pub struct Epoch {
+    /// The samples, in order of time. All are finite.
+    pub samples: *const f32,
+    /// The number of samples.
+    pub count: usize,
+    /// Samples per second, in Hz.
+    pub rate: f64,
+}
+
+/// Measures one epoch of one channel, on several threads at once.
+///
+/// For a missing value it returns NaN, and may point `reason` at text that outlives the run.
+pub type MeasureFunction =
+    unsafe extern "C" fn(epoch: *const Epoch, data: *const c_void, reason: *mut Text) -> f64;
+
+/// The host's way to do all the work of a step whose description has the key `measure`.
+#[repr(C)]
+pub struct MeasureExtension {
+    /// Applies `function` to each good channel in each epoch, passing `data` on, and hands over the
+    /// step's outputs. Call it once from `run`, and return what it returns.
+    pub measure: unsafe extern "C" fn(
+        host: *const Host,
+        step: Text,
+        function: MeasureFunction,
+        data: *const c_void,
+    ) -> i32,
 }

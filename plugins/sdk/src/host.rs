@@ -10,7 +10,7 @@ use abi_stable::abi_stability::abi_checking::check_layout_compatibility;
 use abi_stable::type_layout::TypeLayout;
 
 use crate::marshal::{self, LentSignal, LentTable, text};
-use crate::{Error, Header, Result, Signal, Step, Table, Value, abi, bail, ensure};
+use crate::{Call, Error, Estimate, Header, Result, Signal, Table, Value, abi, bail, ensure};
 
 /// What a step is given, by name.
 #[derive(Debug, Default)]
@@ -32,10 +32,25 @@ pub struct Outputs {
     pub tables: BTreeMap<String, Table>,
     /// What it warned of.
     pub warnings: Vec<String>,
+    /// The names of the signals and tables, in the order in which they were handed over.
+    pub order: Vec<String>,
+}
+
+impl Outputs {
+    /// The outputs of the per-channel measure `name`, from a value for each epoch and each channel of `header`.
+    pub fn of_measure(name: &str, header: &Header, cells: &[Vec<Estimate>]) -> Result<Self> {
+        let (tables, warning) = crate::measure::summarise(name, header, cells);
+        let tables = tables.into_iter().map(|(table, column)| Ok((table.into(), Table::new([column])?)));
+        Ok(Self {
+            tables: tables.collect::<Result<_>>()?,
+            warnings: Vec::from_iter(warning),
+            ..Self::default()
+        })
+    }
 }
 
 /// Why a step made nothing.
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
 pub enum Failure {
     /// It cannot work on this input.
     Refused(Error),
@@ -61,11 +76,17 @@ pub trait Services: Sync {
     }
 }
 
+/// Lends a step nothing but the calling thread.
+pub struct OneThread;
+
+impl Services for OneThread {}
+
 /// A plugin whose version, size and layout have been checked.
 #[derive(Clone, Copy)]
 pub struct CheckedPlugin {
     describe: unsafe extern "C" fn() -> abi::Text,
     run: unsafe extern "C" fn(abi::Text, *const abi::Host) -> i32,
+    read: Option<unsafe extern "C" fn(abi::Text, abi::Text, *const abi::Host) -> i32>,
 }
 
 impl CheckedPlugin {
@@ -99,7 +120,11 @@ impl CheckedPlugin {
             layout.is_none_or(|layout| check_layout_compatibility(abi::Plugin::LAYOUT, layout).is_ok()),
             "its copy of the SDK lays out data differently from this myogrid; {REBUILD}"
         );
-        Ok(Self { describe, run })
+        // SAFETY: this extension is null or a static table of this type.
+        let reader = plugin.extension.and_then(|ask| unsafe {
+            ask(text(abi::READER_EXTENSION)).cast::<abi::ReaderExtension>().as_ref()
+        });
+        Ok(Self { describe, run, read: reader.and_then(|reader| reader.read) })
     }
 
     /// Checks a plugin that is linked into the program.
@@ -119,16 +144,24 @@ impl CheckedPlugin {
         // SAFETY: promised in `new`; `serve` keeps the host's promises.
         serve(inputs, services, |host| unsafe { (self.run)(text(step), host) })
     }
+
+    /// Runs one of its readers on a file's content.
+    pub fn read(&self, reader: &str, content: &[u8], services: &dyn Services) -> Result<Outputs, Failure> {
+        let lacking =
+            || format!("it describes a reader, but lacks the extension `{}`", abi::READER_EXTENSION);
+        let read = self.read.ok_or_else(|| Failure::Fault(lacking().into()))?;
+        // SAFETY: promised in `new`; `serve` keeps the host's promises.
+        serve(&Inputs::default(), services, |host| unsafe { read(text(reader), text(content), host) })
+    }
 }
 
-/// Runs a Rust step through the ABI without loading it.
+/// Runs a Rust step or reader through the ABI without loading it.
 pub(crate) fn run_unloaded(
-    step: &dyn Step,
     inputs: &Inputs,
-    services: &dyn Services,
+    work: impl FnOnce(&Call) -> Result<()>,
 ) -> Result<Outputs, Failure> {
     // SAFETY: `serve` keeps the host's promises.
-    serve(inputs, services, |host| unsafe { crate::export::run_step(step, host) })
+    serve(inputs, &OneThread, |host| unsafe { crate::export::run_for(host, work) })
 }
 
 #[derive(Default)]
@@ -232,6 +265,7 @@ impl Context<'_> {
             || received.outputs.signals.contains_key(name)
             || received.outputs.tables.contains_key(name);
         let taken = if repeated { Err("it was handed over twice".into()) } else { take(&mut received) };
+        received.outputs.order.push(name.into());
         taken.map_err(|error| received.misuse = Some(error.about(format_args!("output `{name}`")))).ok()
     }
 }
@@ -322,6 +356,33 @@ unsafe extern "C" fn parallel_for(host: *const abi::Host, count: usize, task: ab
     }
 }
 
-extern "C" fn extension(_host: *const abi::Host, _name: abi::Text) -> *const c_void {
-    null()
+unsafe extern "C" fn extension(_host: *const abi::Host, name: abi::Text) -> *const c_void {
+    static MEASURE: abi::MeasureExtension = abi::MeasureExtension { measure };
+    // SAFETY: see above.
+    match unsafe { marshal::string(name) }.as_ref() {
+        abi::MEASURE_EXTENSION => (&raw const MEASURE).cast(),
+        _ => null(),
+    }
+}
+
+unsafe extern "C" fn measure(
+    host: *const abi::Host,
+    step: abi::Text,
+    function: abi::MeasureFunction,
+    data: *const c_void,
+) -> i32 {
+    let address = data.expose_provenance();
+    let estimate = |samples: &[f32], rate: f64| {
+        let (epoch, mut reason) =
+            (abi::Epoch { samples: samples.as_ptr(), count: samples.len(), rate }, text(""));
+        // SAFETY: see above; the extension lets any thread call the function.
+        let value = unsafe { function(&epoch, std::ptr::with_exposed_provenance(address), &mut reason) };
+        // SAFETY: see above.
+        ensure!(value.is_finite() || reason.length == 0, "{}", unsafe { marshal::string(reason) });
+        Ok(value)
+    };
+    // SAFETY: see above.
+    unsafe {
+        crate::export::run_for(&*host, |call| crate::measure::apply(call, &marshal::string(step), &estimate))
+    }
 }

@@ -12,7 +12,7 @@
 //! plugin!(measure("peak", "µV", "Largest absolute sample", peak));
 //! ```
 //!
-//! Anything else implements [`Step`]. The [`testkit`] runs either under `cargo test`.
+//! Anything else implements [`Step`], and a file format [`Reader`]. The [`testkit`] runs each under `cargo test`.
 
 #[allow(unsafe_code)]
 pub mod abi;
@@ -27,17 +27,19 @@ pub mod host;
 mod marshal;
 mod measure;
 mod parameter;
+mod reader;
 mod spec;
 pub mod testkit;
 
 pub use call::Call;
-pub use export::Step;
 #[doc(hidden)]
-pub use export::{Exported, answer_extension};
+pub use export::Exported;
+pub use export::Step;
 pub use measure::{mean_estimate, measure};
 pub use myogrid_core::{
     Channel, Column, Error, Estimate, Geometry, Header, MICROVOLT, PERCENT_MVC, Position, Result, Signal,
     Status, Table, bail, ensure, montage,
 };
 pub use parameter::{Parameter, ParameterKind, Value};
+pub use reader::{Reader, ReaderSpec};
 pub use spec::{ColumnSpec, Input, InputKind, Output, OutputKind, PluginSpec, Scope, StepSpec, role};

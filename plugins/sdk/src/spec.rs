@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Parameter;
+use crate::{Parameter, ReaderSpec};
 
 /// Roles that the host gives a meaning. An input is connected to the latest output of its role.
 pub mod role {
@@ -33,6 +33,8 @@ pub struct PluginSpec {
     pub version: String,
     /// Its steps.
     pub steps: Vec<StepSpec>,
+    /// The file formats that it reads.
+    pub readers: Vec<ReaderSpec>,
 }
 
 /// What a step sees.
@@ -56,6 +58,8 @@ pub struct StepSpec {
     pub name: String,
     /// Its version, if it differs from the plugin's.
     pub version: String,
+    /// What else its numbers depend on, such as libraries and their versions. Recorded with every result.
+    pub runtime: String,
     /// One sentence on what it does.
     pub help: String,
     /// What it did, for a manuscript's methods. `{name}` stands for a parameter's value.

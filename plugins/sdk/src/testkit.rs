@@ -11,9 +11,10 @@
 
 use std::f64::consts::TAU;
 
-use crate::host::{self, Failure, Inputs, Outputs, Services};
+use crate::host::{self, Failure, Inputs, Outputs};
 use crate::{
-    Channel, Column, Estimate, Geometry, Header, MICROVOLT, Result, Signal, Step, Table, Value, montage, role,
+    Channel, Column, Estimate, Geometry, Header, MICROVOLT, Reader, Result, Signal, Step, Table, Value,
+    montage, role,
 };
 
 fn filled(header: Header, value: impl Fn(&Channel, f64) -> f64) -> Signal<'static> {
@@ -107,11 +108,13 @@ impl Trial {
 
     /// Runs the step. A panic in it comes back as an error.
     pub fn run(&self) -> Result<Outcome> {
-        struct OneThread;
-        impl Services for OneThread {}
-        let outputs = host::run_unloaded(self.step.as_ref(), &self.inputs, &OneThread);
-        outputs.map(Outcome).map_err(|(Failure::Refused(error) | Failure::Fault(error))| error)
+        Outcome::of(host::run_unloaded(&self.inputs, |call| self.step.run(call)))
     }
+}
+
+/// Runs a reader on a file's content. A panic in it comes back as an error.
+pub fn read(reader: impl Reader, content: &[u8]) -> Result<Outcome> {
+    Outcome::of(host::run_unloaded(&Inputs::default(), |call| reader.read(content, call)))
 }
 
 /// What a step made in a [`Trial`]. Asking for something that it did not make panics.
@@ -119,6 +122,10 @@ impl Trial {
 pub struct Outcome(Outputs);
 
 impl Outcome {
+    fn of(outputs: Result<Outputs, Failure>) -> Result<Self> {
+        outputs.map(Self).map_err(|(Failure::Refused(error) | Failure::Fault(error))| error)
+    }
+
     /// An output signal.
     pub fn signal(&self, name: &str) -> &Signal<'static> {
         self.0.signals.get(name).unwrap_or_else(|| panic!("the step made no signal called `{name}`"))

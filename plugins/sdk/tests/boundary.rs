@@ -66,3 +66,13 @@ fn a_channel_that_comes_and_goes_does_not_move_a_measure() {
     assert_eq!(outcome.table("channels").numbers("first").unwrap(), [1.0, 100.0]);
     assert_eq!(outcome.warnings().len(), 1);
 }
+
+#[test]
+fn a_measure_never_sees_a_sample_that_is_not_finite() {
+    let largest = |x: &[f32], _| Ok(x.iter().copied().fold(0.0, f32::max).into());
+    let signal = testkit::channel(100.0, 2.0, |time| if time == 1.25 { f64::NAN } else { 3.0 });
+    let outcome = Trial::new(measure("peak", "", "Largest sample", largest)).emg(signal).run().unwrap();
+    let peaks = outcome.table("epochs").column("peak").unwrap();
+    assert_eq!(peaks.number(0), Some(3.0));
+    assert!(peaks.estimate(1).unwrap_err().to_string().contains("not finite"));
+}

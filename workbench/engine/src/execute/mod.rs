@@ -3,28 +3,30 @@
 mod outputs;
 mod scope;
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
 
 use myogrid_core::{Column, Error, Result, Table, TrackKind, ensure};
 use myogrid_formats::GridChoice;
-use myogrid_sdk::host::{CheckedPlugin, Failure, Inputs, Outputs, Services};
+use myogrid_sdk::host::{Failure, Inputs, Outputs, Services};
 use myogrid_sdk::{OutputKind, role};
 use scope::Scope;
 
 use crate::pipeline::{Connection, Plan, PlannedStep};
-use crate::plugins::{Origin, load};
+use crate::plugins::{Loaded, Origin, Reader, readers};
 use crate::worker::{Outcome, Task};
 
 /// What a worker lends to the steps, and tells its parent.
 pub trait Monitor: Services {
-    /// A step starts, which is the `index`th of `count`.
-    fn starting(&self, step: &PlannedStep, index: usize, count: usize);
+    /// A step or reader starts, which is the `index`th of `count`. It is blamed if the worker dies.
+    fn starting(&self, what: String, index: usize, count: usize);
 }
 
 /// Runs steps, loading each plugin when it is first needed.
 #[derive(Default)]
 pub struct Executor {
-    loaded: HashMap<Origin, CheckedPlugin>,
+    loaded: HashMap<Origin, Loaded>,
 }
 
 /// One run of a plan.
@@ -37,11 +39,11 @@ struct Run<'a> {
 }
 
 impl Executor {
-    pub fn plugin(&mut self, origin: &Origin) -> Result<CheckedPlugin> {
-        if !self.loaded.contains_key(origin) {
-            self.loaded.insert(origin.clone(), load::load(origin)?);
-        }
-        Ok(self.loaded[origin])
+    pub fn plugin(&mut self, origin: &Origin, monitor: &dyn Monitor) -> Result<&mut Loaded> {
+        Ok(match self.loaded.entry(origin.clone()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Loaded::new(origin, monitor.threads())?),
+        })
     }
 
     fn call(
@@ -50,13 +52,49 @@ impl Executor {
         inputs: &Inputs,
         monitor: &dyn Monitor,
     ) -> Result<Outputs, Failure> {
-        let plugin = self.plugin(&step.origin).map_err(Failure::Fault)?;
-        plugin.run(&step.spec.name, inputs, monitor)
+        self.plugin(&step.origin, monitor).map_err(Failure::Fault)?.run(&step.spec.name, inputs, monitor)
+    }
+
+    /// Runs a plugin's reader. The outer error is that the file cannot be opened.
+    pub fn read(
+        &mut self,
+        reader: &Reader,
+        path: &Path,
+        monitor: &dyn Monitor,
+    ) -> Result<Result<Outputs, Failure>> {
+        let content = std::fs::read(path)?;
+        let plugin = self.plugin(&reader.origin, monitor).map_err(Failure::Fault);
+        Ok(plugin.and_then(|plugin| plugin.read(&reader.spec.name, &content, monitor)))
+    }
+
+    /// Runs one step on the `given` signals and tables, and also checks that it leaves their samples alone.
+    pub fn try_step(
+        &mut self,
+        step: &PlannedStep,
+        given: Outputs,
+        monitor: &dyn Monitor,
+    ) -> Result<Outputs, Failure> {
+        let inputs =
+            Inputs { signals: given.signals, tables: given.tables, parameters: step.parameters.clone() };
+        let hashes = || {
+            Vec::from_iter(inputs.signals.values().map(|s| blake3::hash(bytemuck::cast_slice(s.samples()))))
+        };
+        let before = hashes();
+        let made = self.call(step, &inputs, monitor)?;
+        if hashes() != before {
+            return Err(Failure::Fault(
+                "it wrote to its input's samples, which other steps share; copy them first".into(),
+            ));
+        }
+        outputs::check(step, &inputs, made, 1).map_err(Failure::Fault)
     }
 
     /// Reads a file and runs the plan on each of its grids.
     pub fn analyse(&mut self, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
-        let opened = myogrid_formats::open(&task.path, &task.read)?;
+        let opened = readers::open(&[], &task.path, &task.read, |reader| {
+            monitor.starting(reader.title(), 0, task.plan.steps.len() + 1);
+            self.read(reader, &task.path, monitor)
+        })?;
         let input_hash = crate::hash_file(&task.path)?;
         let (format, simulated) = (opened.format.into(), opened.recording.is_simulated());
         let mut run = Run { executor: self, monitor, task, finished: Vec::new() };
@@ -81,7 +119,7 @@ impl Executor {
         rows: usize,
         monitor: &dyn Monitor,
     ) -> Result<Outputs> {
-        monitor.starting(step, 0, 1);
+        monitor.starting(title(step), 0, 1);
         let inputs = Inputs { tables, parameters: step.parameters.clone(), ..Inputs::default() };
         let called = self
             .call(step, &inputs, monitor)
@@ -93,8 +131,12 @@ impl Executor {
     }
 }
 
+fn title(step: &PlannedStep) -> String {
+    format!("step `{}` of the plugin {} ({})", step.id, step.plugin, step.origin)
+}
+
 fn fault(step: &PlannedStep, error: Error) -> Error {
-    error.about(format_args!("step `{}` of the plugin {} ({}) failed", step.id, step.plugin, step.origin))
+    error.about(format_args!("{} failed", title(step)))
 }
 
 /// One scope for each grid that is to be analysed.
@@ -146,7 +188,7 @@ impl Run<'_> {
                 scope.take_from_study(index, step, tables)?;
                 continue;
             }
-            self.monitor.starting(step, index, plan.steps.len());
+            self.monitor.starting(title(step), index, plan.steps.len());
             let made = scope.inputs(step).map_err(Failure::Refused).and_then(|inputs| {
                 let made = self.executor.call(step, &inputs, self.monitor)?;
                 let made = outputs::check(step, &inputs, made, 1).map_err(Failure::Fault)?;

@@ -1,33 +1,73 @@
 //! Checks what a plugin says of itself.
 
 use myogrid_core::{Result, bail, ensure};
-use myogrid_sdk::{InputKind, OutputKind, PluginSpec, Scope, StepSpec, role};
+use myogrid_sdk::{InputKind, OutputKind, PluginSpec, Scope, Step, StepSpec, measure, role};
+use serde::Deserialize;
 
 use crate::pipeline::{STEP_KEYS, check_value};
 
 /// Names become file names, columns and command-line words.
+pub fn check_name(what: &str, name: &str) -> Result<()> {
+    let plain = if what == "column" { name.replace("{measure}", "m") } else { name.into() };
+    ensure!(
+        plain.starts_with(|c: char| c.is_ascii_alphabetic())
+            && plain.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)),
+        "the {what} name `{name}` must start with a letter and hold only letters, digits, `_` and `-`"
+    );
+    Ok(())
+}
+
 fn check_names<'a>(what: &str, names: impl Iterator<Item = &'a String>) -> Result<()> {
     let mut seen = Vec::new();
     for name in names {
-        let plain = name.replace("{measure}", "m");
-        ensure!(
-            plain.starts_with(|c: char| c.is_ascii_alphabetic())
-                && plain.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)),
-            "the {what} name `{name}` must start with a letter and hold only letters, digits, `_` and `-`"
-        );
+        check_name(what, name)?;
         ensure!(!seen.contains(&name), "there are two {what}s called `{name}`; rename one");
         seen.push(name);
     }
     Ok(())
 }
 
+/// The key `measure` of a step, which stands for the inputs and outputs of a per-channel measure.
+#[derive(Deserialize)]
+struct Shorthands {
+    #[serde(default)]
+    steps: Vec<Shorthand>,
+}
+
+#[derive(Deserialize)]
+struct Shorthand {
+    measure: Option<MeasureKey>,
+}
+
+#[derive(Deserialize)]
+struct MeasureKey {
+    unit: String,
+}
+
 pub fn parse(json: &str) -> Result<PluginSpec> {
-    let spec: PluginSpec = serde_json::from_str(json)
-        .map_err(|error| format!("its description is not valid, or needs a newer myogrid ({error})"))?;
-    check_names("plugin", [&spec.name].into_iter())?;
+    let invalid = |error| format!("its description is not valid ({error}); mend it, or upgrade myogrid");
+    let mut spec: PluginSpec = serde_json::from_str(json).map_err(invalid)?;
+    let shorthands: Shorthands = serde_json::from_str(json).map_err(invalid)?;
+    for (step, shorthand) in spec.steps.iter_mut().zip(shorthands.steps) {
+        if let Some(MeasureKey { unit }) = shorthand.measure {
+            let full = measure(&step.name, &unit, &step.help, |_, _| Ok(f64::NAN)).describe();
+            step.inputs.splice(..0, full.inputs);
+            step.outputs.splice(..0, full.outputs);
+        }
+    }
+    check_name("plugin", &spec.name)?;
     check_names("step", spec.steps.iter().map(|step| &step.name))?;
+    check_names("reader", spec.readers.iter().map(|reader| &reader.name))?;
     for step in &spec.steps {
         check_step(step).map_err(|error| error.about(format_args!("step `{}`", step.name)))?;
+    }
+    for reader in &spec.readers {
+        let is_ending = |ending: &String| ending.starts_with(char::is_alphanumeric);
+        ensure!(
+            !reader.extensions.is_empty() && reader.extensions.iter().all(is_ending),
+            "reader `{}`: list the endings of its files, without the dot",
+            reader.name
+        );
     }
     Ok(spec)
 }

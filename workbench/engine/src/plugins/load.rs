@@ -5,20 +5,57 @@ use std::path::Path;
 use libloading::Library;
 use myogrid_core::Result;
 use myogrid_sdk::abi;
-use myogrid_sdk::host::CheckedPlugin;
+use myogrid_sdk::host::{CheckedPlugin, Failure, Inputs, Outputs, Services};
 
+use super::python::PythonPlugin;
 use super::{Origin, stock};
 
-/// Loads a plugin into this process, for good.
-pub fn load(origin: &Origin) -> Result<CheckedPlugin> {
-    match origin {
-        Origin::Library(path) => load_library(path),
-        Origin::Linked(name) => {
-            let (_, entry) = stock::PLUGINS
-                .iter()
-                .find(|(known, _)| known == name)
-                .ok_or("it is not part of this myogrid")?;
-            CheckedPlugin::linked(entry())
+/// A plugin that is ready to be called. A crash in a library ends the process that loaded it.
+pub struct Loaded(Code);
+
+enum Code {
+    Native(CheckedPlugin),
+    Python(Box<PythonPlugin>),
+}
+
+impl Loaded {
+    /// Loads a library into this process for good, or starts a Python process that may use `threads` threads.
+    pub fn new(origin: &Origin, threads: usize) -> Result<Self> {
+        Ok(Self(match origin {
+            Origin::Library(file) => Code::Native(load_library(file.unchanged()?)?),
+            Origin::Python(file) => Code::Python(PythonPlugin::load(file, threads)?.into()),
+            Origin::Linked(name) => {
+                let stock = stock::PLUGINS.iter().find(|(known, _)| known == name);
+                let (_, entry) = stock.ok_or("it is not part of this myogrid")?;
+                Code::Native(CheckedPlugin::linked(entry())?)
+            }
+        }))
+    }
+
+    pub(crate) fn describe(&self) -> String {
+        match &self.0 {
+            Code::Native(plugin) => plugin.describe(),
+            Code::Python(plugin) => plugin.describe(),
+        }
+    }
+
+    /// Runs one of its steps.
+    pub fn run(&mut self, step: &str, inputs: &Inputs, services: &dyn Services) -> Result<Outputs, Failure> {
+        match &mut self.0 {
+            Code::Native(plugin) => plugin.run(step, inputs, services),
+            Code::Python(plugin) => plugin.run(step, inputs),
+        }
+    }
+
+    pub(crate) fn read(
+        &mut self,
+        reader: &str,
+        content: &[u8],
+        services: &dyn Services,
+    ) -> Result<Outputs, Failure> {
+        match &mut self.0 {
+            Code::Native(plugin) => plugin.read(reader, content, services),
+            Code::Python(plugin) => plugin.read(reader, content),
         }
     }
 }

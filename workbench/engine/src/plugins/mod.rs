@@ -1,39 +1,29 @@
 //! Finds plugins and lists their steps. Their libraries are opened only in worker processes.
 
+pub mod check;
 mod description;
 #[allow(unsafe_code)]
-pub(crate) mod load;
+mod load;
+mod origin;
+mod python;
+pub(crate) mod readers;
 pub mod reference;
+pub mod scaffold;
 mod search;
 mod stock;
+mod trust;
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 
+pub use load::Loaded;
 use myogrid_core::{Error, Result, bail};
 use myogrid_formats::{Opened, ReadOptions, suggest};
-use myogrid_sdk::{PluginSpec, StepSpec};
-use serde::{Deserialize, Serialize};
+use myogrid_sdk::{PluginSpec, ReaderSpec, StepSpec};
+pub use origin::{CodeFile, Origin};
+pub use readers::Reader;
+pub use trust::StudyPlugins;
 
 use crate::worker::Worker;
-
-/// Where a plugin's code is.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Origin {
-    /// A shared library.
-    Library(PathBuf),
-    /// A stock plugin inside the program.
-    Linked(String),
-}
-
-impl fmt::Display for Origin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Library(path) => path.display().fmt(f),
-            Self::Linked(_) => f.write_str("linked into myogrid"),
-        }
-    }
-}
 
 /// Whether a plugin of this name comes with myogrid.
 pub(crate) fn is_stock(plugin: &str) -> bool {
@@ -61,19 +51,39 @@ pub struct Catalog {
 impl Catalog {
     /// Searches `paths`, then `MYOGRID_PLUGIN_PATH`, the user's data folder, the program's folder and the program itself.
     pub fn discover(paths: &[PathBuf]) -> Result<Self> {
-        let mut worker = Worker::new(1);
-        let mut catalog = Self::default();
-        for origin in search::candidates(paths)? {
-            let described = worker.describe(&origin);
-            catalog.add(origin, described);
+        Self::search(paths, None)
+    }
+
+    /// The same, with the `plugins` folder of the study in `folder` after `paths`, if the user has trusted it.
+    pub fn for_study(paths: &[PathBuf], folder: &Path) -> Result<Self> {
+        Self::search(paths, Some(StudyPlugins::of(folder)))
+    }
+
+    fn search(paths: &[PathBuf], study: Option<StudyPlugins>) -> Result<Self> {
+        let (mut catalog, mut origins) = (Self::default(), Vec::new());
+        for path in paths {
+            origins.extend(search::required_at(path)?);
+            catalog.problems.extend(search::outdated(path));
         }
+        if let Some(study) = study.filter(|study| study.origins.iter().any(|own| !origins.contains(own))) {
+            match study.check_trusted() {
+                Ok(()) => origins.extend(study.origins),
+                Err(problem) => catalog.problems.push(problem),
+            }
+        }
+        origins.extend(search::installed());
+        catalog.add_all(origins);
         catalog.add_linked();
         Ok(catalog)
     }
 
-    /// The plugins for the study in `_folder`. Those that the folder brings along are not loaded.
-    pub fn for_study(paths: &[PathBuf], _folder: &Path) -> Result<Self> {
-        Self::discover(paths)
+    fn add_all(&mut self, origins: Vec<Origin>) {
+        let mut worker = Worker::new(1);
+        for (index, origin) in origins.iter().enumerate() {
+            if !origins[..index].contains(origin) {
+                self.add(origin.clone(), worker.describe(origin));
+            }
+        }
     }
 
     /// Only the stock plugins inside the program.
@@ -87,28 +97,53 @@ impl Catalog {
         for (name, _) in stock::PLUGINS {
             if self.plugins.iter().all(|plugin| plugin.spec.name != *name) {
                 let origin = Origin::Linked((*name).into());
-                let described = load::load(&origin).map(|plugin| plugin.describe());
+                let described = Loaded::new(&origin, 1).map(|plugin| plugin.describe());
                 self.add(origin, described);
             }
         }
     }
 
     fn add(&mut self, origin: Origin, described: Result<String>) {
-        match described.and_then(|json| description::parse(&json)) {
-            Ok(spec) if self.plugins.iter().any(|earlier| earlier.spec.name == spec.name) => {}
-            Ok(spec) => self.plugins.push(Plugin { spec, origin }),
-            Err(error) => self.problems.push(error.about(format_args!("cannot load the plugin {origin}"))),
+        let spec = match described.and_then(|json| description::parse(&json)) {
+            Ok(spec) => spec,
+            Err(error) => {
+                return self.problems.push(error.about(format_args!("cannot load the plugin {origin}")));
+            }
+        };
+        match self.plugins.iter().find(|earlier| earlier.spec.name == spec.name) {
+            None => self.plugins.push(Plugin { spec, origin }),
+            Some(first) if is_stock(&spec.name) || first.origin.hash() == origin.hash() => {}
+            Some(first) => self.problems.push(Error::new(format!(
+                "two plugins are called `{}`, and only the first is used; rename or remove one:\n  {}\n  {origin}",
+                spec.name, first.origin
+            ))),
         }
     }
 
-    /// Reads a recording into this process.
+    /// Every plugin's readers, in search order.
+    pub fn readers(&self) -> Vec<Reader> {
+        let specs =
+            self.plugins.iter().flat_map(|plugin| plugin.spec.readers.iter().map(move |spec| (plugin, spec)));
+        let reader = |(plugin, spec): (&Plugin, &ReaderSpec)| Reader {
+            plugin: plugin.spec.name.clone(),
+            version: plugin.spec.version.clone(),
+            origin: plugin.origin.clone(),
+            spec: spec.clone(),
+        };
+        specs.map(reader).collect()
+    }
+
+    /// Reads a recording into this process. A plugin's reader runs in a worker.
     pub fn open(&self, path: &Path, options: &ReadOptions) -> Result<Opened> {
-        myogrid_formats::open(path, options)
+        readers::open(&self.readers(), path, options, |reader| match Worker::new(1).read(reader, path)? {
+            Ok(made) => made.into_outputs().map(Ok),
+            Err(failure) => Ok(Err(failure)),
+        })
     }
 
     /// Whether a file in a folder looks like a recording that can be read.
     pub fn is_recording(&self, path: &Path) -> bool {
-        myogrid_formats::is_recording(path)
+        self.readers().iter().any(|reader| reader.is_for(path)) || myogrid_formats::is_recording(path)
     }
 
     /// Every step, with its plugin.

@@ -2,6 +2,7 @@
 
 use myogrid_sdk::{Input, InputKind, Output, OutputKind, Parameter, ParameterKind, StepSpec};
 
+use super::Catalog;
 use crate::pipeline::show_value;
 
 /// One table of the reference.
@@ -88,4 +89,35 @@ pub fn sections(step: &StepSpec) -> Vec<Section> {
         },
     ];
     sections.into_iter().filter(|section| !section.rows.is_empty()).collect()
+}
+
+/// The reference of every step in the catalog, as a Markdown page.
+pub fn markdown(catalog: &Catalog) -> Vec<String> {
+    fn row(cells: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+        cells
+            .into_iter()
+            .fold("|".into(), |row, cell| format!("{row} {} |", cell.as_ref().replace('|', "\\|")))
+    }
+    let mut lines = vec![
+        "# Steps".into(),
+        String::new(),
+        "`myogrid plugin info STEP` prints one entry, also for [your own steps](plugins.md). Change a parameter with".into(),
+        "`--set STEP.PARAMETER=VALUE`. This page is written by `myogrid plugin reference > docs/steps.md`.".into(),
+        String::new(),
+        row(["Step", "Does"]),
+        row(["---"; 2]),
+    ];
+    lines.extend(catalog.steps().map(|(_, step)| row([&format!("[{0}](#{0})", step.name), &step.help])));
+    for (plugin, step) in catalog.steps() {
+        let about = format!("{}. From `{}`.", step.help, plugin.spec.name);
+        lines.extend([String::new(), format!("## {}", step.name), String::new(), about]);
+        for Section { header, rows } in sections(step) {
+            lines.extend([String::new(), row(header), row(header.iter().map(|_| "---"))]);
+            lines.extend(rows.into_iter().map(|mut cells| {
+                cells[0] = format!("`{}`", cells[0]);
+                row(cells)
+            }));
+        }
+    }
+    lines
 }

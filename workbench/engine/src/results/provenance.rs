@@ -5,7 +5,6 @@ use serde_json::{Map, Value, json};
 
 use super::Results;
 use crate::pipeline::{Connection, Plan, PlannedStep, show_value};
-use crate::plugins::Origin;
 
 fn parameter(value: Option<&Parameter>) -> Value {
     match value {
@@ -30,10 +29,8 @@ fn step(plan: &Plan, step: &PlannedStep) -> Value {
         "use": step.spec.name,
         "plugin": step.plugin,
         "version": step.version,
-        "plugin_hash": match &step.origin {
-            Origin::Linked(_) => None,
-            Origin::Library(path) => crate::hash_file(path).ok(),
-        },
+        "plugin_hash": step.origin.hash(),
+        "runtime": Some(&step.spec.runtime).filter(|runtime| !runtime.is_empty()),
         "prefix": step.prefix,
         "inputs": step.inputs.iter().map(|(name, connection)| (name.clone(), source(connection).into())).collect::<Map<_, _>>(),
         "parameters": parameters.collect::<Map<_, _>>(),

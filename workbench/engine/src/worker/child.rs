@@ -8,9 +8,9 @@ use myogrid_core::Result;
 use myogrid_sdk::host::Services;
 use rayon::prelude::*;
 
+use super::Parcel;
 use super::wire::{self, Answer, Reply, Request};
 use crate::execute::{Executor, Monitor};
-use crate::pipeline::PlannedStep;
 
 struct Link {
     threads: Option<rayon::ThreadPool>,
@@ -48,19 +48,19 @@ impl Services for Link {
 }
 
 impl Monitor for Link {
-    fn starting(&self, step: &PlannedStep, index: usize, count: usize) {
+    fn starting(&self, what: String, index: usize, count: usize) {
         let start = index as f64 / count as f64;
         *self.step.lock().unwrap_or_else(PoisonError::into_inner) =
             (start, 1.0 / count as f64, Instant::now());
-        reply(&Reply::Doing(
-            format!("step `{}` of the plugin {} ({})", step.id, step.plugin, step.origin),
-            start,
-        ));
+        reply(&Reply::Doing(what, start));
     }
 }
 
 /// Answers requests on standard input, using `threads` threads, until the parent has gone.
 pub fn serve(threads: usize) -> ! {
+    // When a plugin exhausts the memory, the kernel is to end this process and not the user's other work.
+    #[cfg(target_os = "linux")]
+    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
     let (sender, requests) = mpsc::channel::<Request>();
     // This thread notices a parent that was killed even while a step hangs.
     std::thread::spawn(move || {
@@ -80,11 +80,17 @@ pub fn serve(threads: usize) -> ! {
 
 fn answer(request: Request, executor: &mut Executor, link: &Link) -> Result<Answer> {
     match request {
-        Request::Describe(origin) => Ok(Answer::Description(executor.plugin(&origin)?.describe())),
+        Request::Describe(origin) => Ok(Answer::Description(executor.plugin(&origin, link)?.describe())),
         Request::Analyse(task) => executor.analyse(&task, link).map(Answer::Outcome),
         Request::StudyStep { step, tables, summary_rows } => {
             let made = executor.study_step(&step, tables, summary_rows, link)?;
             Ok(Answer::StudyTables(made.tables, made.warnings))
+        }
+        Request::TryStep { step, inputs } => {
+            Ok(Answer::Made(executor.try_step(&step, inputs.into_outputs()?, link).map(Parcel::from)))
+        }
+        Request::Read(reader, path) => {
+            Ok(Answer::Made(executor.read(&reader, &path, link)?.map(Parcel::from)))
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Worker processes. Readers and plugins run in them, so that a crash or a hang costs one recording.
 
 mod child;
+pub(crate) mod frame;
+mod parcel;
 mod pool;
 mod process;
+pub(crate) mod supervised;
 mod wire;
 
 use std::collections::BTreeMap;
@@ -11,6 +14,7 @@ use std::path::PathBuf;
 pub use child::serve;
 use myogrid_core::Table;
 use myogrid_formats::ReadOptions;
+pub(crate) use parcel::Parcel;
 pub use pool::{Event, Pool};
 pub(crate) use process::Worker;
 use serde::{Deserialize, Serialize};

@@ -1,91 +1,47 @@
 //! The parent's side of one worker.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::io::{BufReader, Read};
-use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
+use std::collections::BTreeMap;
+use std::io::BufReader;
+use std::path::Path;
+use std::process::{ChildStdin, Command};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Error, Result, Table, bail};
+use myogrid_sdk::host::Failure;
 
+use super::supervised::Supervised;
 use super::wire::{self, Answer, Reply, Request};
-use super::{Outcome, Task, WORKER_ARGUMENT};
+use super::{Outcome, Parcel, Task, WORKER_ARGUMENT};
 use crate::pipeline::PlannedStep;
-use crate::plugins::Origin;
+use crate::plugins::{Origin, Reader};
 
 /// How long a plugin may take to load.
 const LOAD_LIMIT: Duration = Duration::from_secs(60);
+/// How long a plugin may take to read a file, outside a run.
+const READ_LIMIT: Duration = Duration::from_secs(600);
 const UNEXPECTED: &str = "the worker's answer does not fit the question; was myogrid replaced while it ran?";
 
 struct Process {
-    child: Child,
+    child: Supervised,
     requests: ChildStdin,
     replies: Receiver<Reply>,
-    last_words: Receiver<String>,
 }
 
 impl Process {
     fn start(threads: usize) -> Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args([WORKER_ARGUMENT, &threads.to_string()]).env("RUST_BACKTRACE", "0");
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-        let (Some(requests), Some(output), Some(mut errors)) =
-            (child.stdin.take(), child.stdout.take(), child.stderr.take())
-        else {
-            bail!("its pipes are missing");
-        };
+        let (child, requests, output) = Supervised::start(&mut command)?;
         let (sender, replies) = mpsc::channel();
         std::thread::spawn(move || {
             let mut output = BufReader::new(output);
             while wire::receive(&mut output).is_ok_and(|reply| sender.send(reply).is_ok()) {}
         });
-        let (sender, last_words) = mpsc::channel();
-        std::thread::spawn(move || {
-            let (mut tail, mut buffer) = (VecDeque::new(), [0; 4096]);
-            while let Ok(count @ 1..) = errors.read(&mut buffer) {
-                tail.extend(&buffer[..count]);
-                tail.drain(..tail.len().saturating_sub(600));
-            }
-            sender.send(String::from_utf8_lossy(tail.make_contiguous()).into_owned())
-        });
-        Ok(Self { child, requests, replies, last_words })
+        Ok(Self { child, requests, replies })
     }
-
-    /// Why the process has ended.
-    fn post_mortem(mut self) -> String {
-        let words = self.last_words.recv_timeout(Duration::from_secs(1)).unwrap_or_default();
-        let lines: Vec<_> =
-            words.lines().filter(|line| !line.trim().is_empty() && !line.starts_with("note:")).collect();
-        let words = lines[lines.len().saturating_sub(2)..].join(" ");
-        // One that closed its output but lives on must not be waited for.
-        let _ = self.child.kill();
-        let cause = match self.child.wait() {
-            _ if words.contains("memory allocation of") => "ran out of memory".into(),
-            Ok(status) => cause_of(status),
-            Err(error) => format!("was lost ({error})"),
-        };
-        if words.is_empty() { cause } else { format!("{cause}, saying: {words}") }
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
-}
-
-fn cause_of(status: ExitStatus) -> String {
-    #[cfg(unix)]
-    match std::os::unix::process::ExitStatusExt::signal(&status) {
-        Some(9) => return "was killed, most likely because it ran out of memory".into(),
-        Some(11) => return "crashed with a segmentation fault".into(),
-        _ => {}
-    }
-    format!("crashed ({status})")
 }
 
 /// A worker process, started when first needed and again after it has died.
@@ -129,28 +85,24 @@ impl Worker {
                     progress(done);
                 }
                 Ok(Reply::Progress(done)) => progress(done),
-                Err(RecvTimeoutError::Disconnected) => bail!("{doing} {}", process.post_mortem()),
+                Err(RecvTimeoutError::Disconnected) => bail!("{doing} {}", process.child.post_mortem()),
                 Err(RecvTimeoutError::Timeout) => {}
             }
             if self.cancel.load(Ordering::Relaxed) {
                 bail!("cancelled");
             }
             if let Some(limit) = limit.filter(|&limit| since.elapsed() > limit) {
-                bail!(
-                    "{doing} was stopped at the time limit of {} s; if it needs longer, raise `--time-limit`",
-                    limit.as_secs_f64()
-                );
+                let is_settable = self.time_limit == Some(limit);
+                let remedy = if is_settable { "; if it needs longer, raise `--time-limit`" } else { "" };
+                bail!("{doing} was stopped at the time limit of {} s{remedy}", limit.as_secs_f64());
             }
         }
     }
 
     pub fn describe(&mut self, origin: &Origin) -> Result<String> {
-        match self.ask(
-            &Request::Describe(origin.clone()),
-            "while being loaded it",
-            Some(LOAD_LIMIT),
-            &|_| {},
-        )?? {
+        let request = Request::Describe(origin.clone());
+        let asked = self.ask(&request, "while being loaded it", Some(LOAD_LIMIT), &|_| {});
+        match asked.map_err(|death| format!("{death}; mend it and build it again, or remove it"))?? {
             Answer::Description(json) => Ok(json),
             _ => Err(UNEXPECTED.into()),
         }
@@ -164,6 +116,29 @@ impl Worker {
             .map_err(|error: Error| error.in_file(&path))??
         {
             Answer::Outcome(outcome) => Ok(outcome),
+            _ => Err(UNEXPECTED.into()),
+        }
+    }
+
+    /// Runs one step on given inputs, and checks what it makes.
+    pub fn try_step(&mut self, step: &PlannedStep, inputs: Parcel) -> Result<Result<Parcel, Failure>> {
+        self.make(&Request::TryStep { step: step.clone().into(), inputs }, "it", self.time_limit)
+    }
+
+    /// Runs a plugin's reader on a file.
+    pub fn read(&mut self, reader: &Reader, path: &Path) -> Result<Result<Parcel, Failure>> {
+        let limit = self.time_limit.or(Some(READ_LIMIT));
+        self.make(&Request::Read(reader.clone(), path.into()), &reader.title(), limit)
+    }
+
+    fn make(
+        &mut self,
+        request: &Request,
+        doing: &str,
+        limit: Option<Duration>,
+    ) -> Result<Result<Parcel, Failure>> {
+        match self.ask(request, doing, limit, &|_| {})?? {
+            Answer::Made(made) => Ok(made),
             _ => Err(UNEXPECTED.into()),
         }
     }

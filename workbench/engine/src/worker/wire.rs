@@ -1,18 +1,17 @@
 //! The messages between a worker and its parent.
 
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
 
 use myogrid_core::{Result, Table};
+use myogrid_sdk::host::Failure;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Outcome, Task};
+use super::{Outcome, Parcel, Task, frame};
 use crate::pipeline::PlannedStep;
-use crate::plugins::Origin;
-
-/// Starts every message, so that whatever a plugin prints in between is passed over. Its first byte occurs only once.
-const MARK: &[u8] = b"\xf8myogrid-message\n";
+use crate::plugins::{Origin, Reader};
 
 #[derive(Serialize, Deserialize)]
 pub enum Request {
@@ -24,6 +23,13 @@ pub enum Request {
         tables: BTreeMap<String, Table>,
         summary_rows: usize,
     },
+    /// One step on given inputs, for `plugin check`.
+    TryStep {
+        #[serde(with = "as_json")]
+        step: Box<PlannedStep>,
+        inputs: Parcel,
+    },
+    Read(Reader, PathBuf),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -39,29 +45,16 @@ pub enum Answer {
     Description(String),
     Outcome(Outcome),
     StudyTables(BTreeMap<String, Table>, Vec<String>),
+    Made(Result<Parcel, Failure>),
 }
 
 pub fn send(out: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    let mut bytes = postcard::to_extend(message, [MARK, &[0; 8]].concat()).map_err(io::Error::other)?;
-    let length = (bytes.len() - MARK.len() - 8) as u64;
-    bytes[MARK.len()..][..8].copy_from_slice(&length.to_le_bytes());
-    out.write_all(&bytes)?;
-    out.flush()
+    frame::write(out, &postcard::to_stdvec(message).map_err(io::Error::other)?)
 }
 
 /// The next message; an error once the other side has gone.
 pub fn receive<T: DeserializeOwned>(input: &mut impl BufRead) -> io::Result<T> {
-    let mut matched = 0;
-    while matched < MARK.len() {
-        let mut byte = [0];
-        input.read_exact(&mut byte)?;
-        matched = if byte[0] == MARK[matched] { matched + 1 } else { usize::from(byte[0] == MARK[0]) };
-    }
-    let mut length = [0; 8];
-    input.read_exact(&mut length)?;
-    let mut bytes = Vec::new();
-    input.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
-    postcard::from_bytes(&bytes).map_err(io::Error::other)
+    postcard::from_bytes(&frame::read(input)?).map_err(io::Error::other)
 }
 
 /// Steps' descriptions hold free-form JSON, which only a self-describing format can carry.

@@ -1,0 +1,27 @@
+//! Messages on a pipe that other code may print to.
+
+use std::io::{self, BufRead, Read, Write};
+
+/// Starts every message, so that whatever a plugin prints in between is passed over. Its first byte occurs only once.
+const MARK: &[u8] = b"\xf8myogrid-message\n";
+
+pub fn write(out: &mut impl Write, message: &[u8]) -> io::Result<()> {
+    out.write_all(&[MARK, &(message.len() as u64).to_le_bytes()].concat())?;
+    out.write_all(message)?;
+    out.flush()
+}
+
+/// The next message; an error once the other side has gone.
+pub fn read(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    let mut matched = 0;
+    while matched < MARK.len() {
+        let mut byte = [0];
+        input.read_exact(&mut byte)?;
+        matched = if byte[0] == MARK[matched] { matched + 1 } else { usize::from(byte[0] == MARK[0]) };
+    }
+    let mut length = [0; 8];
+    input.read_exact(&mut length)?;
+    let (length, mut message) = (u64::from_le_bytes(length), Vec::new());
+    let is_whole = input.take(length).read_to_end(&mut message)? as u64 == length;
+    if is_whole { Ok(message) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+}
