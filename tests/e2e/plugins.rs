@@ -1,4 +1,10 @@
-//! Where plugins come from.
+//! Where plugins come from, and what happens when they go wrong.
+
+mod building;
+mod faults;
+mod scaffolds;
+mod shipped;
+mod trust;
 
 use myogrid_simulator::Hold;
 
