@@ -91,7 +91,7 @@ impl Executor {
 
     /// Reads a file and runs the plan on each of its grids.
     pub fn analyse(&mut self, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
-        let opened = readers::open(&[], &task.path, &task.read, |reader| {
+        let opened = readers::open(&task.plan.readers, &task.path, &task.read, |reader| {
             monitor.starting(reader.title(), 0, task.plan.steps.len() + 1);
             self.read(reader, &task.path, monitor)
         })?;

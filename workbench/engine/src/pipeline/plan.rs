@@ -13,7 +13,7 @@ use super::wiring::Wiring;
 use super::{Pipeline, StepUse, values};
 use crate::options::RecordingOptions;
 use crate::place::Located;
-use crate::plugins::{Catalog, Origin};
+use crate::plugins::{Catalog, Origin, Reader};
 
 /// What an input reads.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -76,6 +76,8 @@ pub struct Plan {
     pub steps: Vec<PlannedStep>,
     /// The name of every column that the summary may get.
     pub summary_columns: Vec<String>,
+    /// The plugins' readers, which are tried on a file before myogrid's own.
+    pub readers: Vec<Reader>,
 }
 
 impl Plan {
@@ -133,7 +135,12 @@ pub fn plan(pipeline: &Pipeline, catalog: &Catalog) -> Result<Plan> {
     };
     pipeline.steps.iter().for_each(|step| planner.add(step, true));
     crate::all_of(planner.problems)?;
-    Ok(Plan { name: pipeline.name.clone(), steps: planner.steps, summary_columns: planner.columns.summary() })
+    Ok(Plan {
+        name: pipeline.name.clone(),
+        steps: planner.steps,
+        summary_columns: planner.columns.summary(),
+        readers: catalog.readers(),
+    })
 }
 
 impl Planner<'_> {

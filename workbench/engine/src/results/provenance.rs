@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::Results;
 use crate::pipeline::{Connection, Plan, PlannedStep, show_value};
+use crate::plugins::Reader;
 
 fn parameter(value: Option<&Parameter>) -> Value {
     match value {
@@ -37,6 +38,15 @@ fn step(plan: &Plan, step: &PlannedStep) -> Value {
     })
 }
 
+fn reader(reader: &Reader) -> Value {
+    json!({
+        "format": reader.spec.name,
+        "plugin": reader.plugin,
+        "version": reader.version,
+        "plugin_hash": reader.origin.hash(),
+    })
+}
+
 impl Results {
     /// The versions, every resolved parameter, and each input's hash and options.
     pub fn provenance(&self) -> Value {
@@ -47,6 +57,7 @@ impl Results {
             "protocol": self.design.as_ref().map(|design| &design.protocol.name),
             "simulated": self.is_simulated(),
             "pipelines": self.plans.iter().map(pipeline).collect::<Vec<_>>(),
+            "readers": self.plans.iter().take(1).flat_map(|plan| &plan.readers).map(reader).collect::<Vec<_>>(),
             "recordings": self.recordings.iter().map(|recording| &recording.provenance).collect::<Vec<_>>(),
             "warnings": self.warnings,
         })

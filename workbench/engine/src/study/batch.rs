@@ -122,7 +122,7 @@ impl Batch {
     }
 
     /// Reads some of a study's files and runs no step. Each is known by its line in the list.
-    pub(super) fn only_reading(study: &Study, entries: &[&Entry]) -> Self {
+    pub(super) fn only_reading(study: &Study, entries: &[&Entry], catalog: &Catalog) -> Self {
         let optional = Optional::of(&study.entries);
         let item = |entry: &&Entry| {
             let options =
@@ -135,7 +135,12 @@ impl Batch {
                 labels: entry.labels(&optional, &[]),
             }
         };
-        let plans = vec![Plan { name: String::new(), steps: Vec::new(), summary_columns: Vec::new() }];
+        let plans = vec![Plan {
+            name: String::new(),
+            steps: Vec::new(),
+            summary_columns: Vec::new(),
+            readers: catalog.readers(),
+        }];
         Self {
             name: study.name.clone(),
             plans,
