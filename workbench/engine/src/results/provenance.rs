@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::Results;
 use crate::pipeline::{Connection, Plan, PlannedStep, show_value};
-use crate::plugins::Origin;
+use crate::plugins::Reader;
 
 fn parameter(value: Option<&Parameter>) -> Value {
     match value {
@@ -30,13 +30,20 @@ fn step(plan: &Plan, step: &PlannedStep) -> Value {
         "use": step.spec.name,
         "plugin": step.plugin,
         "version": step.version,
-        "plugin_hash": match &step.origin {
-            Origin::Linked(_) => None,
-            Origin::Library(path) => crate::hash_file(path).ok(),
-        },
+        "plugin_hash": step.origin.hash(),
+        "runtime": Some(&step.spec.runtime).filter(|runtime| !runtime.is_empty()),
         "prefix": step.prefix,
         "inputs": step.inputs.iter().map(|(name, connection)| (name.clone(), source(connection).into())).collect::<Map<_, _>>(),
         "parameters": parameters.collect::<Map<_, _>>(),
+    })
+}
+
+fn reader(reader: &Reader) -> Value {
+    json!({
+        "format": reader.spec.name,
+        "plugin": reader.plugin,
+        "version": reader.version,
+        "plugin_hash": reader.origin.hash(),
     })
 }
 
@@ -50,6 +57,7 @@ impl Results {
             "protocol": self.design.as_ref().map(|design| &design.protocol.name),
             "simulated": self.is_simulated(),
             "pipelines": self.plans.iter().map(pipeline).collect::<Vec<_>>(),
+            "readers": self.plans.iter().take(1).flat_map(|plan| &plan.readers).map(reader).collect::<Vec<_>>(),
             "recordings": self.recordings.iter().map(|recording| &recording.provenance).collect::<Vec<_>>(),
             "warnings": self.warnings,
         })
