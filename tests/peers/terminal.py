@@ -25,11 +25,20 @@ class Terminal:
         self.master, self.slave = os.openpty()
         self.modes = termios.tcgetattr(self.slave)
         self.resize(*size)
-        inherited = {name: value for name, value in os.environ.items() if name not in ("NO_COLOR", "COLORTERM", "DISPLAY", "WAYLAND_DISPLAY")}
+        inherited = {
+            name: value
+            for name, value in os.environ.items()
+            if name not in ("NO_COLOR", "COLORTERM", "DISPLAY", "WAYLAND_DISPLAY")
+        }
         self.process = subprocess.Popen(
             [program, *map(str, arguments)],
             cwd=folder,
-            env={**inherited, "TERM": "xterm-256color", "XDG_DATA_HOME": str(folder / ".data"), **environment},
+            env={
+                **inherited,
+                "TERM": "xterm-256color",
+                "XDG_DATA_HOME": str(folder / ".data"),
+                **environment,
+            },
             stdin=self.slave,
             stdout=self.slave,
             stderr=self.slave,
@@ -65,12 +74,16 @@ class Terminal:
 
     def wait(self, *phrases, without=()):
         """Waits for a whole picture with all of some phrases and none of others. The deadline only ends a hang."""
-        deadline = time.monotonic() + 180
+        deadline = time.monotonic() + 60
         while True:
             while self.read(0):
                 pass
             text = self.text
-            if self.output.endswith(FRAME_END) and all(p in text for p in phrases) and not any(p in text for p in without):
+            if (
+                self.output.endswith(FRAME_END)
+                and all(p in text for p in phrases)
+                and not any(p in text for p in without)
+            ):
                 return text
             assert time.monotonic() < deadline and self.process.poll() is None, f"{phrases} not in:\n{text}"
             self.read(0.2)
@@ -79,7 +92,7 @@ class Terminal:
         while self.read(0):
             pass
         os.write(self.master, keys.encode())
-        self.read(60)
+        self.read(10)
         return self.wait(*phrases, without=without)
 
     def click(self, words, *phrases):
@@ -95,4 +108,7 @@ class Terminal:
             assert time.monotonic() < deadline, self.text
         assert self.process.returncode == 0
         assert termios.tcgetattr(self.slave) == self.modes
-        assert all(self.output.rfind(b"?%dl" % mode) > self.output.rfind(b"?%dh" % mode) for mode in (1049, 1000, 2004))
+        assert all(
+            self.output.rfind(b"?%dl" % mode) > self.output.rfind(b"?%dh" % mode)
+            for mode in (1049, 1000, 2004)
+        )

@@ -17,8 +17,9 @@ MEASURE = """import os
 from myogrid_plugin import measure
 
 
-@measure("{name}", unit="µV", help="A test")
+@measure(unit="µV")
 def {name}(samples, rate):
+    "A test"
     return {body}
 """
 
@@ -28,7 +29,20 @@ def recordings(tmp_path_factory):
     lab = Lab(tmp_path_factory.mktemp("recordings"))
     for subject in (1, 2, 3):
         for name, level, cv in [("10MVC", 10, 4), ("40MVC", 40, 4.2), ("10MVC_post", 10, 4.3 + subject / 50)]:
-            settings = ["--seed", subject, "--level", level, "--cv", cv, "--duration", 6, "--rest", 1, "--rate", 1000]
+            settings = [
+                "--seed",
+                subject,
+                "--level",
+                level,
+                "--cv",
+                cv,
+                "--duration",
+                6,
+                "--rest",
+                1,
+                "--rate",
+                1000,
+            ]
             lab.run("simulate", f"S{subject}_{name}.h5", *settings, *(["--bad", 20] if subject == 2 else []))
     return lab.folder
 
@@ -76,7 +90,9 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
         text = terminal.press(keys, *phrases, **more)
         text = re.sub(r"╭ [/…][^─]*─*╮", "╭ FOLDER ╮", text)
         # A path's length moves the line breaks of a message, and rounding can move a dot.
-        text = re.sub(r"(?m)^│ */[^\n]*\n(│ [^ \n][^\n]*\n|│ +│\n){0,2}", "│ (a message that names the file)\n", text)
+        text = re.sub(
+            r"(?m)^│ */[^\n]*\n(│ [^ \n][^\n]*\n|│ +│\n){0,2}", "│ (a message that names the file)\n", text
+        )
         pictures.append(f"=== {name}\n{re.sub('[⠁-⣿]', '⣿', text)}\n")
 
     # Reading a pipe that nobody writes to never ends, which holds each busy state still.
@@ -109,14 +125,24 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
         snap("run, refused", "r", "cannot run yet")
         snap("results, failed", "6", "gave no results")
         snap("results, slopes", "ur", "CV slope", "9 of 9")
-        for page, phrase in [("findings", "were analysed"), ("levels", "95 % interval"), ("courses", "over the window"), ("spectra", "onset"), ("before and after", "difference"), ("recovery", "Recovery needs"), ("tests", "wilcoxon")]:
+        for page, phrase in [
+            ("findings", "were analysed"),
+            ("levels", "95 % interval"),
+            ("courses", "over the window"),
+            ("spectra", "onset"),
+            ("before and after", "difference"),
+            ("recovery", "Recovery needs"),
+            ("tests", "wilcoxon"),
+        ]:
             snap(f"results, {page}", RIGHT, phrase)
         snap("study, after a run", "2!", "bad channels: 20")
         snap("study, overview", "m", "Subjects by level")
         terminal.press("ma" + ENTER, "1 new recording")
         snap("study, failed", "!!!!", "fill in", "is blank")
         snap("recording, failed", "3", "format is unknown")
-        terminal.press("2leS4" + ENTER + "lepre" + ENTER + "le10" + ENTER + "r", "9 done, 1 failed", "9 of 10")
+        terminal.press(
+            "2leS4" + ENTER + "lepre" + ENTER + "le10" + ENTER + "r", "9 done, 1 failed", "9 of 10"
+        )
         snap("run, failed", "!", "Why broken.h5 failed")
         terminal.press("2hhheslow.h5" + ENTER, "slow.h5", without=["accept"])
         snap("recording, busy", "3", "analysing…")
@@ -145,14 +171,24 @@ def test_saving_keeps_comments_order_and_the_users_own_columns(lab, study):
         terminal.press("cv2-5" + ENTER, "cv_rows, cv_columns", **SETTLED)
         terminal.press("4" + ENTER + ENTER + "30" + ENTER + "s", "Saved.")
         assert (study / "study.toml").read_text() == toml.replace("25", "30")
-        expected = rows.replace("Level", "Level;from;to;iz;cv_columns;cv_rows").replace("10%", "10%;3;7;7;1 2 4 5;2 5").replace("40%", "40%;;;;;")
+        expected = (
+            rows.replace("Level", "Level;from;to;iz;cv_columns;cv_rows")
+            .replace("10%", "10%;3;7;7;1 2 4 5;2 5")
+            .replace("40%", "40%;;;;;")
+        )
         assert (study / "recordings.csv").read_bytes().decode() == expected
         used = lab.json("run", "biceps", "--no-report")[0]["cv_channels"]
         assert used == "column 1 rows 3-5, column 2 rows 2-5, column 4 rows 2-5, column 5 rows 2-5"
 
         terminal.press("hjJs", "Saved.")
-        assert (study / "study.toml").read_text().replace('pipeline = "pipeline.toml"\n', "") == toml.replace("25", "30")
-        assert re.findall(r'use = "(.*)"', (study / "pipeline.toml").read_text())[:3] == ["bandpass", "contractions", "force-trace"]
+        assert (study / "study.toml").read_text().replace('pipeline = "pipeline.toml"\n', "") == toml.replace(
+            "25", "30"
+        )
+        assert re.findall(r'use = "(.*)"', (study / "pipeline.toml").read_text())[:3] == [
+            "bandpass",
+            "contractions",
+            "force-trace",
+        ]
         terminal.press("u" * 6 + "U", "Redone.")
         terminal.press("q", "unsaved changes")
         (study / "study.toml").write_text(toml + "# a colleague's note\n")
@@ -201,9 +237,22 @@ def test_a_users_measure_shows_everywhere_and_a_crashing_one_is_only_an_error(la
 
 
 def test_recovery_is_plotted_and_labels_cannot_command_the_terminal(lab):
-    cells = [("before", None, 1), ("after", 1, 0.75), ("after", 5, 0.89), ("after", 10, 0.96), ("after", 20, 0.995)]
+    cells = [
+        ("before", None, 1),
+        ("after", 1, 0.75),
+        ("after", 5, 0.89),
+        ("after", 10, 0.96),
+        ("after", 20, 0.995),
+    ]
     subjects = ["\x1b]0;title\x07", "\x1b[2J", "\x9b31m"]
-    write_study(lab, [{"subject": s, "condition": c, "level": 10, "minutes_after": m, "gain": g} for s in subjects for c, m, g in cells])
+    write_study(
+        lab,
+        [
+            {"subject": s, "condition": c, "level": 10, "minutes_after": m, "gain": g}
+            for s in subjects
+            for c, m, g in cells
+        ],
+    )
     with Terminal(lab.folder, "tui", ".", NO_COLOR="1") as terminal:
         terminal.wait("␛[2J")
         terminal.press("3", "There is no grid", "bipolar", **SETTLED)
