@@ -63,7 +63,7 @@ def add_step(terminal, name):
 
 def test_the_demo_edited_and_run_here_gives_the_numbers_of_the_command_line(lab):
     with Terminal(lab.folder) as terminal:
-        terminal.press("d", "How large?")
+        terminal.press("d", "three subjects")
         terminal.press("3", "Recording 1 of 24")
         terminal.press("j" + ENTER, "CV (m/s)", "(simulated)", "Column 3", **SETTLED)
         terminal.press("b", "by hand: bad", "✗", "unsaved", **SETTLED)
@@ -121,7 +121,7 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
         snap("help", "f?", "Keys")
         snap("pipeline", ESCAPE + "4jj" + ENTER, "`auto` uses", **SETTLED)
         snap("pipeline, catalogue", "a", "Catalogue")
-        snap("pipeline, failed", ESCAPE + "hjjjx", "put `double-differential` before it")
+        snap("pipeline, failed", ESCAPE + "hjjjx", "`cv` needs a double-differential signal")
         snap("run, refused", "r", "cannot run yet")
         snap("results, failed", "6", "gave no results")
         snap("results, slopes", "ur", "CV slope", "9 of 9")

@@ -79,7 +79,7 @@ impl App {
         };
         let answers = vec![('3', "three subjects, 200 MB", simulate(3)), ('t', "ten, 650 MB", simulate(10))];
         self.dialog = Some(Dialog::Question(
-            format!("The demo simulates an after-fatigue study in ./{DEMO_FOLDER}. How large?"),
+            format!("The demo simulates an after-fatigue study in ./{DEMO_FOLDER}.\nHow many subjects?"),
             answers,
         ));
     }
