@@ -186,6 +186,20 @@ impl Grid {
         }
         positions
     }
+
+    /// For each of so many single-differential channels, the electrode `n` that it pairs with `n + 1`.
+    ///
+    /// An amplifier subtracts all consecutive inputs. Software keeps only the pairs within a column,
+    /// which shows in the number of channels.
+    pub fn differential_pairs(&self, channels: usize) -> Vec<usize> {
+        let positions = self.positions();
+        let is_in_column = |n: &usize| {
+            let pair = positions[n - 1].zip(positions[*n]);
+            pair.is_some_and(|(a, b)| a.column == b.column && (a.row - b.row).abs() == 1.0)
+        };
+        let in_columns: Vec<_> = (1..positions.len()).filter(is_in_column).collect();
+        if in_columns.len() == channels { in_columns } else { (1..positions.len()).collect() }
+    }
 }
 
 #[cfg(test)]

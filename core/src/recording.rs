@@ -49,29 +49,29 @@ impl Track {
     /// The same channels placed on a grid. Channels past the grid's last stay off it.
     ///
     /// Single-differential channel `n` sits between electrodes `n` and `n + 1`, if they share a column.
+    /// If there are only as many channels as such pairs, they take the pairs in turn.
     pub fn on_grid(self, grid: Grid) -> Result<Self> {
         let (needed, found) = (grid.channel_count(), self.signal.width());
         let mut header = self.signal.header().clone();
-        let differential = header.montage == montage::SINGLE_DIFFERENTIAL;
         ensure!(self.kind == TrackKind::Emg, "only EMG can lie on a grid");
+        let mut positions = grid.positions();
+        if header.montage == montage::SINGLE_DIFFERENTIAL {
+            let pairs = grid.differential_pairs(found);
+            let between = |pair: &usize| {
+                let (a, b) = positions[pair - 1].zip(positions[*pair])?;
+                let centre = crate::Position { row: (a.row + b.row) / 2.0, column: a.column };
+                (a.column == b.column && (a.row - b.row).abs() == 1.0).then_some(centre)
+            };
+            positions = pairs.iter().map(between).collect();
+        }
         ensure!(
-            needed <= found + usize::from(differential),
+            positions.len() <= found,
             "grid {} needs {needed} channels, but there are {found}",
             grid.name()
         );
-        let mut positions = grid.positions();
-        positions.resize(found.max(needed), None);
+        positions.resize(found, None);
         header.geometry = Some(grid.geometry());
-        for (index, channel) in header.channels.iter_mut().enumerate() {
-            channel.position = positions[index];
-            if differential {
-                // An amplifier subtracts consecutive inputs, which are not always in one column.
-                let pair = positions[index].zip(positions.get(index + 1).copied().flatten());
-                channel.position = pair
-                    .filter(|(a, b)| a.column == b.column && (a.row - b.row).abs() == 1.0)
-                    .map(|(a, b)| crate::Position { row: (a.row + b.row) / 2.0, column: a.column });
-            }
-        }
+        header.channels.iter_mut().zip(positions).for_each(|(channel, position)| channel.position = position);
         Ok(Self { signal: self.signal.with_header(header)?, grid: Some(grid), ..self })
     }
 

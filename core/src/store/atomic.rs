@@ -31,3 +31,19 @@ pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> Resul
         Ok(file.get_ref().sync_data()?)
     })
 }
+
+/// Lets `write` fill a folder under a temporary name, then renames it to `path`, which must be absent or empty.
+pub fn write_folder(path: &Path, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let attempt = || -> Result<()> {
+        let path = std::path::absolute(path)?;
+        let parent = path.parent().unwrap_or(&path);
+        std::fs::create_dir_all(parent)?;
+        // A temporary folder is private to the user, but one made inside it honours the umask.
+        let temporary = tempfile::Builder::new().prefix(".myogrid-").suffix(".part").tempdir_in(parent)?;
+        let folder = temporary.path().join("content");
+        std::fs::create_dir(&folder)?;
+        write(&folder)?;
+        Ok(std::fs::rename(folder, path)?)
+    };
+    attempt().map_err(|error| error.about(format_args!("cannot write {}", path.display())))
+}

@@ -8,7 +8,8 @@ mod hdf5;
 mod recording;
 mod results;
 
-pub use atomic::{write_atomically, write_with_path};
+pub use atomic::{write_atomically, write_folder, write_with_path};
+pub use hdf5::foreign::{Content, Object, read_foreign};
 pub use recording::{RECORDING_FORMAT, read_recording, write_recording};
 pub use results::{RESULTS_FORMAT, Results, read_results, write_results};
 

@@ -1,9 +1,10 @@
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
-use myogrid_core::{Orientation, Result, ensure};
+use myogrid_core::{Error, Orientation, Result, bail, ensure, montage};
 use serde::{Deserialize, Serialize};
 
-use crate::{grids, units};
+use crate::{grids, sheet, units};
 
 /// What `--grid` names.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -38,6 +39,41 @@ impl GridChoice {
     }
 }
 
+/// How EMG was recorded.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Montage {
+    /// Each electrode against a common reference.
+    Monopolar,
+    /// Each electrode against the next.
+    SingleDifferential,
+    /// Separate pairs that form no grid.
+    Bipolar,
+}
+
+impl Montage {
+    /// Its name in a signal's header.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Monopolar => montage::MONOPOLAR,
+            Self::SingleDifferential => montage::SINGLE_DIFFERENTIAL,
+            Self::Bipolar => montage::BIPOLAR,
+        }
+    }
+}
+
+impl FromStr for Montage {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match sheet::key(text).as_str() {
+            "monopolar" | "mono" => Ok(Self::Monopolar),
+            "single_differential" | "differential" | "sd" => Ok(Self::SingleDifferential),
+            "bipolar" => Ok(Self::Bipolar),
+            _ => bail!("`{text}` is not a montage; use monopolar, single-differential or bipolar"),
+        }
+    }
+}
+
 /// What the user says about a file. Each replaces what the file states.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ReadOptions {
@@ -51,10 +87,16 @@ pub struct ReadOptions {
     pub unit: Option<String>,
     /// The force channel's number or name, or `none`.
     pub force: Option<String>,
+    /// The distance between neighbouring electrodes, in mm.
+    pub ied_mm: Option<f64>,
+    /// How the EMG was recorded.
+    pub montage: Option<Montage>,
+    /// The variable, dataset or acquisition that holds the EMG.
+    pub variable: Option<String>,
 }
 
 impl ReadOptions {
-    /// Fails if the rate or unit cannot be right for any file.
+    /// Fails if the rate, unit or spacing cannot be right for any file.
     pub fn check(&self) -> Result<()> {
         if let Some(rate) = self.rate {
             ensure!(
@@ -65,6 +107,18 @@ impl ReadOptions {
         if let Some(unit) = &self.unit {
             ensure!(units::microvolts(unit).is_some(), "`{unit}` is not a unit of voltage; use uV, mV or V");
         }
+        if let Some(spacing) = self.ied_mm {
+            ensure!(
+                (0.1..=100.0).contains(&spacing),
+                "electrodes cannot be {spacing} mm apart; give the distance in mm, such as 8"
+            );
+        }
         Ok(())
+    }
+
+    /// The rate in Hz that a file states, or else the user's.
+    pub(crate) fn rate_or_ask(&self, stated: Option<f64>) -> Result<f64> {
+        let rate = stated.filter(|rate| rate.is_finite() && *rate > 0.0).or(self.rate);
+        Ok(rate.ok_or("the file does not state its sampling rate; give it in Hz with `--rate`")?)
     }
 }

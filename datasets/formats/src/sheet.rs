@@ -4,7 +4,7 @@ use std::path::Path;
 
 use myogrid_core::{Result, bail, ensure};
 
-use crate::text;
+use crate::{text, workbook};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
@@ -56,7 +56,7 @@ pub fn rows(content: &str, separator: u8) -> impl Iterator<Item = Row> {
     records.filter(|row| !row.cells.is_empty())
 }
 
-fn clean(cell: &str) -> String {
+pub(crate) fn clean(cell: &str) -> String {
     let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}');
     // A space after the separator hides the quotes from the parser, and Excel keeps leading zeros as ="007".
     let quoted =
@@ -65,10 +65,30 @@ fn clean(cell: &str) -> String {
 }
 
 /// Reads a sheet whose header is the first row to have a column called one of `landmarks`.
+///
+/// The file is text, or an `.xlsx` workbook.
 pub fn read(path: &Path, landmarks: &[&str]) -> Result<Sheet> {
+    if let Some(pages) = workbook::pages(path).map_err(|error| error.in_file(path))? {
+        return first_page(&pages, landmarks).map_err(|error| error.in_file(path));
+    }
     let text = text::read(path)?;
     let sheet = parse(&text.content, landmarks).map_err(|error| error.in_file(path))?;
     Ok(Sheet { warnings: text.warning.into_iter().collect(), ..sheet })
+}
+
+fn first_page(pages: &[workbook::Page], landmarks: &[&str]) -> Result<Sheet> {
+    let has_header = |page: &&workbook::Page| {
+        let mut cells = rows(&page.content, b',').take(50).flat_map(|row| row.cells);
+        cells.any(|cell| landmarks.contains(&key(&cell).as_str()))
+    };
+    let fitting: Vec<_> = pages.iter().filter(has_header).collect();
+    let Some(page) = fitting.first() else {
+        bail!("no sheet has a header row with a `{}` column; add one", landmarks[0]);
+    };
+    let warning =
+        format!("several sheets have a `{}` column, and only `{}` was read", landmarks[0], page.name);
+    let warnings = (fitting.len() > 1).then_some(warning).into_iter().collect();
+    Ok(Sheet { warnings, ..parse(&page.content, landmarks)? })
 }
 
 fn parse(content: &str, landmarks: &[&str]) -> Result<Sheet> {

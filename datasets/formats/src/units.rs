@@ -9,11 +9,18 @@ pub fn microvolts(unit: &str) -> Option<f64> {
     match prefix.trim() {
         "" => Some(1e6),
         "m" | "milli" => Some(1e3),
-        // A µ that went through the wrong code page arrives as one of the last three.
-        "u" | "µ" | "μ" | "micro" | "âµ" | "�" | "?" => Some(1.0),
+        "u" | "micro" => Some(1.0),
         "n" | "nano" => Some(1e-3),
+        // µ is the only prefix outside ASCII, so this holds whichever code page mangled it.
+        other if other.chars().all(|c| !c.is_ascii() || c == '?') => Some(1.0),
         _ => None,
     }
+}
+
+/// Whether a unit says nothing about the size of the numbers.
+pub fn is_unstated(unit: &str) -> bool {
+    let letters: String = unit.to_lowercase().chars().filter(|c| c.is_alphanumeric() || *c == '%').collect();
+    ["", "na", "none", "unknown", "au", "adu", "nu", "count", "counts"].contains(&letters.as_str())
 }
 
 /// The unit trimmed, and `% MVC` however that is written.

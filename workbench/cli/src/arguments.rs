@@ -36,6 +36,12 @@ pub struct Reading {
     /// How the grid lay: 180 (connector at the bottom; the default), 0, 90 or 270, optionally with -mirrored
     #[arg(long, value_name = "DEGREES")]
     orientation: Option<String>,
+    /// The distance between neighbouring electrodes
+    #[arg(long, value_name = "MM")]
+    ied: Option<String>,
+    /// How the EMG was recorded: monopolar, single-differential or bipolar
+    #[arg(long)]
+    montage: Option<String>,
     /// The EMG's sampling rate
     #[arg(long, value_name = "HZ")]
     rate: Option<String>,
@@ -45,6 +51,9 @@ pub struct Reading {
     /// The force channel's number or name, or `none`
     #[arg(long, value_name = "CHANNEL")]
     force: Option<String>,
+    /// The variable, dataset or acquisition that holds the EMG, where a file has several
+    #[arg(long, value_name = "NAME")]
+    variable: Option<String>,
 }
 
 impl Reading {
@@ -55,6 +64,9 @@ impl Reading {
             ("rate", &self.rate),
             ("unit", &self.unit),
             ("force", &self.force),
+            ("ied", &self.ied),
+            ("montage", &self.montage),
+            ("variable", &self.variable),
         ])
     }
 }

@@ -7,12 +7,15 @@ use myogrid_core::{Result, bail};
 use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
 
 /// The names of the options. From `from` on, they go to whichever step has a parameter that is set by them.
-pub const NAMES: [&str; 12] = [
+pub const NAMES: [&str; 15] = [
     "grid",
     "orientation",
+    "ied",
+    "montage",
     "rate",
     "unit",
     "force",
+    "variable",
     "from",
     "to",
     "bad",
@@ -39,6 +42,9 @@ impl RecordingOptions {
             "grid" => self.read.grid = Some(GridChoice::parse(value, folder)?),
             "orientation" => self.read.orientation = Some(value.parse()?),
             "rate" => self.read.rate = Some(text::number(value.to_lowercase().trim_end_matches("hz"))?),
+            "ied" => self.read.ied_mm = Some(text::number(value.to_lowercase().trim_end_matches("mm"))?),
+            "montage" => self.read.montage = Some(value.parse()?),
+            "variable" => self.read.variable = Some(value.into()),
             "unit" => self.read.unit = Some(value.into()),
             "force" => self.read.force = Some(value.into()),
             _ if NAMES.contains(&name) => drop(self.for_steps.insert(name.into(), value.into())),

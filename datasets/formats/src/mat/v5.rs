@@ -6,17 +6,15 @@ use std::io::Read;
 use flate2::bufread::ZlibDecoder;
 use myogrid_core::{Result, bail, ensure};
 
-use super::array::{Array, Matrix, NumberType, Numbers, Variables};
+use super::array::{Array, Variables};
+use crate::limits::{DAMAGED, MAX_BYTES, MAX_DEPTH};
+use crate::numbers::{Matrix, NumberType, Numbers};
 
 const HEADER: usize = 128;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
-const MAX_DEPTH: usize = 32;
 const MAX_CELLS: usize = 1 << 20;
-/// The most bytes that a file may inflate to.
-const MAX_INFLATED: u64 = 16 << 30;
-const DAMAGED: &str = "the file is damaged; copy or export it again";
 
 pub fn is_version_5(start: &[u8]) -> bool {
     matches!(start.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
@@ -108,26 +106,49 @@ impl<'a> Cursor<'a> {
                     "`{name}` has more than {MAX_CELLS} cells, which is over the limit"
                 );
                 let cell = |_| Ok(Cursor { rest: self.element()?.1, ..self }.array(depth + 1)?.1);
-                Array::Cell((0..count).map(cell).collect::<Result<_>>()?)
+                Array::Cell { rows, cells: (0..count).map(cell).collect::<Result<_>>()? }
             }
-            4 => Array::Text(self.text(rows, count)?),
-            6..=15 if !is_complex && dimensions.len() == 2 => {
+            2 => self.structs(rows, count, depth)?,
+            4 => self.text(rows, count)?,
+            6..=15 if !is_complex => {
                 let numbers = self.numbers()?;
                 ensure!(
                     numbers.len() == count,
                     "{DAMAGED} (`{name}` has {} values for {count} places)",
                     numbers.len()
                 );
-                Array::Matrix(Matrix { rows, columns: dimensions[1] as usize, numbers })
+                let shape: Vec<_> = dimensions.iter().map(|&size| size as usize).collect();
+                Matrix::shaped(&shape, numbers).map_or(Array::Other, Array::Matrix)
             }
             _ => Array::Other,
         };
         Ok((name, array))
     }
 
-    fn text(&mut self, rows: usize, count: usize) -> Result<Vec<String>> {
+    /// One struct, or a cell of them for a struct array.
+    fn structs(&mut self, rows: usize, count: usize, depth: usize) -> Result<Array<'a>> {
+        let width = Cursor { rest: self.element()?.1, ..*self }.word()? as usize;
+        let names = self.element()?.1;
+        if width == 0 || names.is_empty() {
+            return Ok(Array::Other);
+        }
+        let values = count.saturating_mul(names.len().div_ceil(width));
+        ensure!(width <= 256 && values <= self.rest.len() / 8, "{DAMAGED}");
+        ensure!(values <= MAX_CELLS, "a struct has more than {MAX_CELLS} values, which is over the limit");
+        let mut cells = Vec::new();
+        for _ in 0..count {
+            let field = |name: &[u8]| {
+                let value = Cursor { rest: self.element()?.1, ..*self }.array(depth + 1)?.1;
+                Ok((crate::text::field(name), value))
+            };
+            cells.push(Array::Struct(Variables(names.chunks(width).map(field).collect::<Result<_>>()?)));
+        }
+        Ok(if count == 1 { cells.remove(0) } else { Array::Cell { rows, cells } })
+    }
+
+    fn text(&mut self, rows: usize, count: usize) -> Result<Array<'a>> {
         if count == 0 || count > MAX_CELLS {
-            return Ok(Vec::new());
+            return Ok(Array::Text(Vec::new()));
         }
         let units: Vec<u16> = match self.element()? {
             (_, bytes) if bytes.len() > 8 * count => bail!("{DAMAGED}"),
@@ -136,10 +157,7 @@ impl<'a> Cursor<'a> {
                 self.numbers_of(kind, bytes)?.to_vec().into_iter().map(|unit| unit as u16).collect()
             }
         };
-        let row = |row: usize| {
-            String::from_utf16_lossy(&units.iter().copied().skip(row).step_by(rows).collect::<Vec<_>>())
-        };
-        Ok((0..rows.min(units.len())).map(|index| row(index).trim_end_matches([' ', '\0']).into()).collect())
+        Ok(Array::text(&units, rows))
     }
 }
 
@@ -154,7 +172,7 @@ impl<'a> MatFile<'a> {
         ensure!(is_version_5(bytes), "{DAMAGED}");
         let big_endian = bytes[126] == b'M';
         let mut cursor = Cursor { rest: &bytes[HEADER..], big_endian };
-        let (mut matrices, mut budget) = (Vec::new(), MAX_INFLATED);
+        let (mut matrices, mut budget) = (Vec::new(), MAX_BYTES);
         while cursor.rest.iter().any(|&byte| byte != 0) {
             match cursor.element()? {
                 (MATRIX, content) => matrices.push(content.into()),

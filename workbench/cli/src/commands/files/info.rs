@@ -59,7 +59,7 @@ fn as_json(opened: &Opened) -> Value {
         let header = track.signal().header();
         let samples: usize = header.spans.iter().map(|span| span.len()).sum();
         header.channels.iter().zip(raw_rms(track.signal())).map(move |(channel, rms)| {
-            json!({"name": channel.name, "kind": track.kind().name(), "unit": header.unit, "rate": header.rate, "samples": samples, "rms": rms})
+            json!({"name": channel.name, "kind": track.kind().name(), "unit": header.unit, "rate": header.rate, "samples": samples, "rms": rms, "status": channel.status.name()})
         })
     });
     let emg = numbered(opened).filter(|(_, track)| track.kind() == TrackKind::Emg);

@@ -1,6 +1,7 @@
 //! The commands that read and write recording files.
 
 pub mod convert;
+mod export;
 mod info;
 
 use std::path::Path;
@@ -18,12 +19,15 @@ pub enum Command {
     Info(info::Arguments),
     /// Write a recording in another format
     Convert(convert::Arguments),
+    /// Write a study as an EMG-BIDS data set, with its results as derivatives
+    Export(export::Arguments),
 }
 
 pub fn run(command: &Command) -> Result<Status> {
     match command {
         Command::Info(arguments) => info::run(arguments),
         Command::Convert(arguments) => convert::run(arguments),
+        Command::Export(arguments) => export::run(arguments),
     }
 }
 

@@ -1,5 +1,8 @@
 //! The catalogue of electrode grids, and users' own maps.
 
+pub(crate) mod fit;
+pub(crate) mod places;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -20,6 +23,17 @@ pub struct Entry {
     pub spacing_unconfirmed: bool,
 }
 
+impl Entry {
+    /// Asks for confirmation of a spacing that the catalogue is not sure of.
+    pub(crate) fn spacing_warning(&self) -> Option<String> {
+        let (code, spacing) = (self.grid.name(), self.grid.geometry().ied_mm);
+        let warning = format!(
+            "{code} is assumed to have {spacing} mm between electrodes, and CV scales with that; state it with `--ied {spacing}`"
+        );
+        self.spacing_unconfirmed.then_some(warning)
+    }
+}
+
 #[derive(Deserialize)]
 struct Family {
     codes: BTreeMap<String, f64>,
@@ -34,7 +48,7 @@ struct Family {
 pub fn catalogue() -> &'static [Entry] {
     static CATALOGUE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         let file: BTreeMap<String, Vec<Family>> =
-            toml::from_str(include_str!("../grids.toml")).expect("the catalogue is tested");
+            toml::from_str(include_str!("../../grids.toml")).expect("the catalogue is tested");
         let entry = |family: &Family, code: &str, ied_mm: f64| {
             let grid = match &family.layout {
                 Some(layout) => wiring(layout).and_then(|wiring| Grid::new(code, ied_mm, wiring)),

@@ -3,6 +3,8 @@
 //! Every value passes through the content hash as it is written or read, so a format must read its
 //! values in the order in which it wrote them.
 
+pub(super) mod foreign;
+
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;

@@ -1,0 +1,209 @@
+//! EDF, EDF+, BDF and BDF+.
+
+mod annotations;
+mod header;
+
+use std::ops::Range;
+
+use header::{Field, Header};
+use myogrid_core::{Event, Result, TrackKind, ensure};
+
+use crate::draft::Trace;
+use crate::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
+use crate::note::Note;
+use crate::timeline::gap_warning;
+
+/// The annotation by which MNE and myogrid mark samples that are only padding.
+pub const PADDING: &str = "BAD_ACQ_SKIP";
+pub const EDF_MAGIC: &[u8] = b"0       ";
+pub const BDF_MAGIC: &[u8] = b"\xffBIOSEMI";
+
+/// Text can start like EDF, but has no date and time in one line where EDF does.
+pub fn is_edf(start: &[u8]) -> bool {
+    let is_one_line = || start.iter().skip(168).take(88).all(|byte| !b"\r\n".contains(byte));
+    let has_size = || {
+        start
+            .get(184..192)
+            .is_none_or(|size| crate::text::field(size).parse::<u32>().is_ok_and(|n| n % 256 == 0))
+    };
+    let has_lines = || start.iter().take(4096).any(|byte| b"\r\n".contains(byte));
+    start.starts_with(BDF_MAGIC)
+        || (start.starts_with(EDF_MAGIC) && is_one_line() && (has_size() || !has_lines()))
+}
+
+/// A file's channels, before their labels or a data set's sidecars say what they are.
+pub struct File {
+    pub format: &'static str,
+    pub traces: Vec<Trace>,
+    pub events: Vec<Event>,
+    pub warnings: Vec<String>,
+}
+
+pub fn read(bytes: &[u8]) -> Result<File> {
+    let header = Header::parse(bytes)?;
+    let mut warnings = Vec::new();
+    let records = records(&header, bytes, &mut warnings)?;
+    let (notes, signals): (Vec<_>, Vec<_>) = header.fields.iter().partition(|field| field.is_annotations());
+    ensure!(!signals.is_empty(), "the file holds only annotations; open the one with the signals");
+    ensure!(header.record_seconds > 0.0, "its records last {} s, so {DAMAGED}", header.record_seconds);
+    let (stamps, mut events) = annotations::read(&records, &notes)?;
+    let fastest = signals.iter().map(|field| field.samples).max().unwrap_or(1) as f64 / header.record_seconds;
+    let starts = record_starts(&header, &stamps, fastest, &mut warnings)?;
+    let per_record: usize = signals.iter().map(|field| field.samples).sum();
+    let length = starts[starts.len() - 1] / header.record_seconds + 1.0;
+    limits::check_size(signals.len(), 0)?;
+    limits::check_gaps(per_record * records.len(), per_record as f64 * length)?;
+
+    let origin = stamps[0].unwrap_or(0.0);
+    events.iter_mut().for_each(|event| event.onset -= origin);
+    let padding: Vec<_> =
+        events.extract_if(.., |event| event.text == PADDING && event.duration > Some(0.0)).collect();
+    let mut traces = Vec::new();
+    for field in signals {
+        let mut trace = decode(&header, field, &records, &starts);
+        cut_out(&mut trace, &padding);
+        if trace.kind == Some(TrackKind::Auxiliary) {
+            events.extend(triggers(&trace).take(MAX_EVENTS.saturating_sub(events.len())));
+        }
+        warnings.extend(trace.fault.iter().map(|fault| format!("`{}` is not used: {fault}", trace.name)));
+        traces.push(trace);
+    }
+    if let Some(spans) = traces[0].spans.as_ref().filter(|spans| spans.len() > 1) {
+        warnings.push(gap_warning(spans.len() - 1, spans[0].end as f64 / traces[0].rate));
+    }
+    Ok(File { format: header.format(), traces, events, warnings })
+}
+
+fn records<'a>(header: &Header, bytes: &'a [u8], warnings: &mut Vec<String>) -> Result<Vec<&'a [u8]>> {
+    let size = header.fields.last().map_or(0, |field| field.bytes.end);
+    let data = &bytes[header.size..];
+    ensure!((1..=data.len()).contains(&size), "it holds no whole record, so {TRUNCATED}");
+    let available = data.len() / size;
+    let count = header.records.map_or(available, |stated| stated.min(available));
+    match header.records {
+        None => warnings.push(format!("the header has no record count, as when a recording is not closed; all {count} whole records were read")),
+        Some(stated) if stated != available => warnings.push(format!(
+            "the header states {stated} records, but the file holds {available}, so it may be truncated or unfinished; {count} were read"
+        )),
+        Some(_) => {}
+    }
+    Ok(data.chunks_exact(size).take(count).collect())
+}
+
+/// Each record's start in seconds from the first. Only a jump of over half a sample at `rate` Hz is a gap.
+fn record_starts(
+    header: &Header,
+    stamps: &[Option<f64>],
+    rate: f64,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<f64>> {
+    let mut starts = vec![0.0];
+    // The first record of the current stretch, and its start.
+    let mut anchor = (0, 0.0);
+    for (record, pair) in (1..).zip(stamps.windows(2)) {
+        let expected = anchor.1 + (record - anchor.0) as f64 * header.record_seconds;
+        let stamped = pair[1].zip(stamps[0]).map(|(stamp, origin)| stamp - origin);
+        ensure!(
+            stamped.is_some() || !header.is_discontinuous,
+            "record {} has no time, so {DAMAGED}",
+            record + 1
+        );
+        let jump =
+            pair[1].zip(pair[0]).map_or(0.0, |(now, before)| now - before - header.record_seconds) * rate;
+        match stamped {
+            Some(stamped) if header.is_discontinuous && jump.abs() > 0.5 => {
+                ensure!(
+                    jump > 0.0 && stamped > expected,
+                    "record {} starts before the last has ended, so {DAMAGED}",
+                    record + 1
+                );
+                anchor = (record, stamped);
+                starts.push(stamped);
+                continue;
+            }
+            _ if jump / rate >= header.record_seconds / 2.0 => {
+                let warning = "the file is marked as continuous and was read so, but its records' times jump; check it for gaps";
+                warnings.extend(warnings.last().is_none_or(|last| last != warning).then(|| warning.into()));
+            }
+            _ => {}
+        }
+        starts.push(expected);
+    }
+    Ok(starts)
+}
+
+fn decode(header: &Header, field: &Field, records: &[&[u8]], starts: &[f64]) -> Trace {
+    let rate = field.samples as f64 / header.record_seconds;
+    let note = Note::parse(&field.transducer);
+    let is_status = header.is_bdf && note.is_none() && field.label.eq_ignore_ascii_case("status");
+    let scale = field.scale();
+    // The upper bits of BioSemi's status are flags of the amplifier.
+    let value = |digital: i32| match scale {
+        _ if is_status => (digital & 0xffff) as f32,
+        Some((gain, offset)) => (f64::from(digital) * gain + offset) as f32,
+        None => f32::NAN,
+    };
+    let mut samples = Vec::with_capacity(field.samples * records.len());
+    let mut spans: Vec<Range<usize>> = Vec::new();
+    for (record, start) in records.iter().zip(starts) {
+        let mut first = ((start * rate).round() as usize).max(samples.len());
+        let follows = spans.last().is_some_and(|span| span.end == first);
+        samples.resize(first, 0.0);
+        let bytes = &record[field.bytes.clone()];
+        if header.is_bdf {
+            samples.extend(
+                bytes.as_chunks().0.iter().map(|&[a, b, c]| value(i32::from_le_bytes([0, a, b, c]) >> 8)),
+            );
+        } else {
+            samples.extend(bytes.as_chunks().0.iter().map(|&pair| value(i16::from_le_bytes(pair).into())));
+        }
+        if follows {
+            first = spans.pop().map_or(first, |span| span.start);
+        }
+        spans.push(first..samples.len());
+    }
+    let is_trigger = is_status
+        || (note.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
+    Trace {
+        spans: Some(spans),
+        kind: is_trigger.then_some(TrackKind::Auxiliary),
+        fault: (scale.is_none() && !is_status).then(|| "its range in the header is empty".into()),
+        note,
+        ..Trace::new(&field.label, if is_status { "" } else { &field.unit }, rate, samples)
+    }
+}
+
+/// Makes a gap of each stretch of padding, and drops it at the end.
+fn cut_out(trace: &mut Trace, padding: &[Event]) {
+    if padding.is_empty() {
+        return;
+    }
+    let frame = |time: f64| ((time * trace.rate).round() as usize).min(trace.samples.len());
+    let mut cuts: Vec<_> =
+        padding.iter().map(|e| (frame(e.onset), frame(e.onset + e.duration.unwrap_or(0.0)))).collect();
+    cuts.sort_unstable();
+    let (mut cuts, mut spans) = (cuts.into_iter().filter(|(from, to)| from < to).peekable(), Vec::new());
+    let mut resume = 0;
+    for span in trace.spans.take().unwrap_or_default() {
+        while let Some((from, to)) = cuts.next_if(|(from, _)| *from < span.end) {
+            spans.push(span.start.max(resume)..from);
+            resume = resume.max(to);
+        }
+        spans.push(span.start.max(resume)..span.end);
+    }
+    spans.retain(|span| !span.is_empty());
+    trace.samples.truncate(spans.last().map_or(0, |span| span.end));
+    trace.spans = Some(spans);
+}
+
+/// An event for each run of a code other than 0. A channel that holds no whole numbers has none.
+pub fn triggers(trace: &Trace) -> impl Iterator<Item = Event> {
+    let is_digital = trace.samples.iter().all(|code| code.fract() == 0.0);
+    let mut next = 0;
+    trace.samples.chunk_by(|a, b| a == b).filter(move |_| is_digital).filter_map(move |run| {
+        let onset = next as f64 / trace.rate;
+        next += run.len();
+        let duration = Some(run.len() as f64 / trace.rate);
+        (run[0] != 0.0).then(|| Event { onset, duration, text: run[0].to_string() })
+    })
+}

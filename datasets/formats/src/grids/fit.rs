@@ -1,0 +1,89 @@
+//! Judges a wiring by how well the channels that it makes neighbours correlate.
+
+use myogrid_core::{Geometry, Grid, Signal, montage};
+
+use super::catalogue;
+
+/// How many instants are compared, spread over the recording.
+const INSTANTS: usize = 2000;
+/// With fewer, chance alone can favour a wiring.
+const MIN_INSTANTS: usize = 200;
+
+/// Each channel's changes over 4 ms, which offset and drift do not reach, scaled to length 1.
+struct Changes(Vec<Option<Vec<f64>>>);
+
+impl Changes {
+    fn new(emg: &Signal) -> Option<Self> {
+        let header = emg.header();
+        let lag = header.frames_in(0.004).max(1);
+        let instants = (lag..header.frames).step_by(header.frames / INSTANTS + 1);
+        let instants: Vec<_> = instants.filter(|&at| header.is_gapless(&(at - lag..at + 1))).collect();
+        if header.montage != montage::MONOPOLAR || instants.len() < MIN_INSTANTS {
+            return None;
+        }
+        let channel = |index: usize| {
+            let value = |at: usize| f64::from(emg.frames(at..at + 1)[index]);
+            let changes: Vec<_> = instants.iter().map(|&at| value(at) - value(at - lag)).collect();
+            let length = changes.iter().map(|change| change * change).sum::<f64>().sqrt();
+            let is_usable = length.is_normal() && header.channels[index].is_usable();
+            is_usable.then(|| changes.iter().map(|change| change / length).collect())
+        };
+        Some(Self((0..emg.width()).map(channel).collect()))
+    }
+
+    /// The mean correlation of neighbours along rows and columns.
+    fn correlation(&self, grid: &Grid) -> f64 {
+        let wiring = grid.wiring();
+        let along = wiring.windows(2).flat_map(|rows| rows[0].iter().zip(&rows[1]));
+        let across = wiring.iter().flat_map(|row| row.iter().zip(&row[1..]));
+        let changes = |channel: &Option<usize>| self.0.get((*channel)? - 1)?.as_ref();
+        let pairs = along.chain(across).filter_map(|(a, b)| changes(a).zip(changes(b)));
+        let each: Vec<f64> = pairs.map(|(a, b)| a.iter().zip(b).map(|(a, b)| a * b).sum()).collect();
+        each.iter().sum::<f64>() / each.len() as f64
+    }
+}
+
+/// Hum that all channels share raises every correlation, so what is compared is the distance from 1.
+fn beats(rival: f64, held: f64) -> bool {
+    1.0 - rival < 0.7 * (1.0 - held) && rival - held > 0.01
+}
+
+/// Whether the first wiring is the better of two; `None` if neither clearly is.
+pub fn clearly_better(emg: &Signal, first: &Grid, second: &Grid) -> Option<bool> {
+    let changes = Changes::new(emg)?;
+    let (first, second) = (changes.correlation(first), changes.correlation(second));
+    (beats(first, second) || beats(second, first)).then_some(first > second)
+}
+
+/// Names the wirings that fit clearly better than `grid`. `own` is the grid that the file states.
+pub fn warning(emg: &Signal, grid: &Grid, own: Option<&Grid>, is_placed_by_file: bool) -> Option<String> {
+    let (count, ied_mm) = (grid.channel_count(), grid.geometry().ied_mm);
+    let (rows, columns) = (grid.wiring().len(), grid.wiring()[0].len());
+    let plain =
+        Grid::by_columns(format!("{rows}x{columns}@{ied_mm}"), Geometry { rows, columns, ied_mm }).ok();
+    let known = catalogue().iter().map(|entry| &entry.grid);
+    // A single column has no neighbours across the fibres, so it cannot be compared.
+    let is_rival = |rival: &&Grid| rival.channel_count() == count && rival.wiring()[0].len() > 1;
+    let rivals: Vec<_> = known.chain(&plain).chain(own).filter(is_rival).collect();
+    if rivals.is_empty() || columns == 1 {
+        return None;
+    }
+    let changes = Changes::new(emg)?;
+    let held = changes.correlation(grid);
+    let scores: Vec<_> = rivals.iter().map(|rival| changes.correlation(rival)).collect();
+    let best = scores.iter().copied().fold(f64::NAN, f64::max);
+    // Mirror images and other spacings fit equally well.
+    let mut names = Vec::new();
+    for (rival, _) in rivals.iter().zip(scores).filter(|(_, score)| best - score < 1e-9) {
+        let is_own = own.is_some_and(|own| std::ptr::eq(*rival, own));
+        names.push(if is_own { "the file's own layout" } else { rival.name() });
+    }
+    let remedy = if is_placed_by_file { "check the layout, and give a map file with" } else { "check" };
+    beats(best, held).then(|| {
+        format!(
+            "neighbouring channels correlate at {held:.2} as {} is wired, but at {best:.2} with the wiring of {}; {remedy} `--grid`",
+            grid.name(),
+            names.join(" or ")
+        )
+    })
+}

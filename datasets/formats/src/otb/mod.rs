@@ -1,0 +1,98 @@
+//! OT Bioelettronica's archives. `patient.xml` is never read.
+
+mod four;
+mod plus;
+mod scale;
+
+use myogrid_core::{Grid, Result, bail, ensure, montage};
+
+use crate::archive::Members;
+use crate::draft::{Draft, Topic, Trace};
+use crate::limits::{self, DAMAGED, TRUNCATED};
+use crate::numbers::{Matrix, NumberType, Numbers};
+use crate::{ReadOptions, detect, grids};
+
+pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
+    if let Some(name) = &members.repeated {
+        bail!("the archive holds `{name}` twice; keep one recording in each archive");
+    }
+    if members.get("Tracks_000.xml").is_some() {
+        return four::read(members, options);
+    }
+    ensure!(members.ending(".sig").next().is_some(), "this archive holds no signal, so {}", detect::UNKNOWN);
+    plus::read(members, options)
+}
+
+/// The channels of a member that holds interleaved frames.
+fn columns(
+    name: &str,
+    bytes: &[u8],
+    stored: NumberType,
+    width: usize,
+    draft: &mut Draft,
+) -> Result<Vec<Vec<f32>>> {
+    limits::check_size(width, 0)?;
+    ensure!(width > 0, "`{name}` is said to have no channels, so {DAMAGED}");
+    let frame = width * stored.size();
+    ensure!(bytes.len() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
+    if !bytes.len().is_multiple_of(frame) {
+        draft
+            .warnings
+            .push(format!("`{name}` ends within a frame, which was dropped; the file may be truncated"));
+    }
+    Matrix::of_frames(width, Numbers::little_endian(stored, bytes)).channels(true)
+}
+
+/// Each column belongs to one channel, so that a description cannot multiply the data.
+fn take_column(columns: &mut [Vec<f32>], index: usize) -> Result<Vec<f32>> {
+    let column = columns.get_mut(index).map(std::mem::take).filter(|column| !column.is_empty());
+    Ok(column.ok_or_else(|| format!("its channels overlap or lie outside the frame, so {DAMAGED}"))?)
+}
+
+/// The amplifier counts its samples, so a jump in the count shows that some were lost.
+fn lost_samples(ramp: &Trace) -> Option<String> {
+    // Wider counters lose their last digits as floats.
+    let exact = ramp.samples.iter().take_while(|count| count.abs() < 16_777_216.0).count();
+    let steps = || ramp.samples[..exact].windows(2).map(|pair| pair[1] as i64 - pair[0] as i64);
+    // Counters wrap at a power of two that depends on the device.
+    let is_next = |step: i64| step == 1 || (step < -254 && (1 - step).count_ones() == 1);
+    let first = steps().position(|step| !is_next(step))?;
+    let jumps = steps().filter(|&step| !is_next(step)).count();
+    let time = (first + 1) as f64 / ramp.rate;
+    (jumps * 2 < exact).then(|| {
+        format!("the amplifier's counter shows lost samples in {jumps} places, first at {time:.3} s; later times are too early")
+    })
+}
+
+fn muscle(name: &str) -> Option<String> {
+    (!name.is_empty() && !name.eq_ignore_ascii_case("not defined")).then(|| name.into())
+}
+
+/// Adds the EMG of one sensor, on the grid that the file draws or else on that of its code.
+fn push_sensor(
+    sensor: &str,
+    traces: Vec<Trace>,
+    recorded: &str,
+    drawn: Option<Grid>,
+    draft: &mut Draft,
+) -> Result<()> {
+    if recorded != montage::MONOPOLAR {
+        let warning = format!(
+            "{sensor} was recorded {recorded}, so it is not differentiated again; confirm with `--montage`"
+        );
+        draft.assume(Topic::Montage, warning);
+    }
+    let has_code = grids::in_label(sensor).is_some() || grids::code_like(sensor).is_some();
+    let grid = match drawn {
+        _ if recorded == montage::BIPOLAR => None,
+        Some(grid) => Some(grid),
+        None if has_code => {
+            // An array's last difference has no second electrode, and may be left out.
+            let lacks_last = recorded == montage::SINGLE_DIFFERENTIAL;
+            draft.grid_by_code(sensor, &(1..=traces.len() + usize::from(lacks_last)).collect::<Vec<_>>())
+        }
+        None if recorded == montage::MONOPOLAR => return draft.push_unplaced(traces),
+        None => None,
+    };
+    draft.push_emg(traces, recorded, grid).map(drop)
+}

@@ -1,0 +1,150 @@
+//! Delsys Trigno exports, from EMGworks and Trigno Discover. Each column is packed from the top at its own rate.
+
+use myogrid_core::{Result, montage};
+
+use super::table::Table;
+use crate::draft::{Draft, Topic, Trace};
+use crate::limits::{self, DAMAGED};
+use crate::timeline::Timeline;
+use crate::{ReadOptions, text, units};
+
+/// Every rate is a whole number of samples in this many seconds.
+const FRAME: f64 = 0.0135;
+
+/// What the heading says of one column of samples.
+struct Signal {
+    column: usize,
+    sensor: String,
+    name: String,
+    unit: Option<String>,
+    /// Not over 0 for an irregular signal.
+    rate: Option<f64>,
+    time_column: Option<usize>,
+}
+
+fn is_time(cell: &str) -> bool {
+    cell.replace(' ', "").eq_ignore_ascii_case("X[s]") || cell.to_lowercase().contains("time series")
+}
+
+fn discover_start(table: &Table) -> Option<usize> {
+    table.heading.iter().position(|row| row.iter().any(|cell| cell.to_lowercase().starts_with("sensor mode")))
+}
+
+pub fn is_delsys(table: &Table) -> bool {
+    let is_emgworks =
+        |row: &Vec<String>| row.iter().find(|cell| !cell.is_empty()).is_some_and(|cell| is_time(cell));
+    discover_start(table).is_some() || table.heading.last().is_some_and(is_emgworks)
+}
+
+fn hertz(cell: &str) -> Option<f64> {
+    text::written_number(cell.to_lowercase().strip_suffix("hz")?)
+}
+
+fn snapped(rate: f64) -> f64 {
+    let exact = (rate * FRAME).round() / FRAME;
+    if exact > 0.0 && (exact - rate).abs() < 1.0 { (exact * 1e9).round() / 1e9 } else { rate }
+}
+
+/// The columns that hold samples, each with the column of its times if it has one.
+fn sample_columns(names: &[String]) -> impl Iterator<Item = (usize, &String, Option<usize>)> {
+    let named = names.iter().enumerate().filter(|(_, name)| !name.is_empty() && !is_time(name));
+    named
+        .map(|(column, name)| (column, name, column.checked_sub(1).filter(|&before| is_time(&names[before]))))
+}
+
+fn emgworks(heading: &[Vec<String>]) -> Vec<Signal> {
+    let Some((names, preamble)) = heading.split_last() else { return Vec::new() };
+    // A decimal comma splits such a line into cells.
+    let lines: Vec<_> = preamble.iter().map(|row| row.join(",")).collect();
+    let signal = |(column, label, time_column): (usize, &String, Option<usize>)| {
+        let start = format!("label: {} sampling frequency:", label.to_lowercase());
+        let line = lines.iter().find(|line| line.to_lowercase().starts_with(&start));
+        let after = |key: &str| line?.split_once(key)?.1.split_whitespace().next();
+        let (sensor, name) = label.rsplit_once(':').unwrap_or(("", label));
+        let (sensor, name) = (sensor.trim().into(), name.trim().into());
+        let (unit, rate) =
+            (after(" Unit:").map(String::from), after("frequency:").and_then(text::written_number));
+        Signal { column, sensor, name, unit, rate, time_column }
+    };
+    sample_columns(names).map(signal).collect()
+}
+
+/// `modes` is the row of sensor modes, which lies between the sensors and their signals.
+fn discover(heading: &[Vec<String>], modes: usize) -> Option<Vec<Signal>> {
+    let (sensors, names, rates) =
+        (heading.get(modes.checked_sub(1)?)?, heading.get(modes + 1)?, heading.get(modes + 2));
+    let signal = |(column, label, time_column): (usize, &String, Option<usize>)| {
+        let sensor =
+            sensors.iter().take(column + 1).rfind(|cell| !cell.is_empty()).cloned().unwrap_or_default();
+        let bracket = label.strip_suffix(')').and_then(|label| label.split_once(" ("));
+        let (name, bracket) = bracket.unwrap_or((label, ""));
+        let rate = rates.map_or(hertz(bracket), |rates| hertz(rates.get(column)?));
+        // Markers stand to the right of the signals, with no rate.
+        let is_signal = rate.is_some() || time_column.is_some();
+        let unit = hertz(bracket).is_none().then(|| bracket.into());
+        is_signal.then(|| Signal { column, sensor, name: name.into(), unit, rate, time_column })
+    };
+    Some(sample_columns(names).filter_map(signal).collect())
+}
+
+pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
+    limits::check_size(table.heading.iter().map(Vec::len).max().unwrap_or(0) / 2, 0)?;
+    let (format, signals, usual_unit) = match discover_start(&table) {
+        Some(modes) => ("Delsys Trigno Discover CSV", discover(&table.heading, modes).ok_or(DAMAGED)?, "mV"),
+        None => ("Delsys EMGworks CSV", emgworks(&table.heading), "V"),
+    };
+    let mut draft = Draft::new(format, options);
+    draft.warnings.append(&mut table.warnings);
+    let mut take =
+        |column: usize| table.columns.get_mut(column).map(std::mem::take).unwrap_or_default().checked();
+    let mut left_out = Vec::new();
+    for Signal { column, sensor, name, unit, rate, time_column } in signals {
+        let is_heart = ["ekg", "ecg"].iter().any(|word| sensor.to_lowercase().contains(word));
+        let is_emg = name.to_lowercase().starts_with("emg") && !is_heart;
+        let name = if sensor.is_empty() { name } else { format!("{sensor}: {name}") };
+        let samples: Vec<_> = take(column)?.into_iter().map(|value| value as f32).collect();
+        let times = time_column.filter(|_| rate.is_none()).map(&mut take).transpose()?;
+        let timed = times
+            .map(|times| Timeline::new(&times).and_then(|timeline| timeline.check(1).map(|()| timeline)));
+        let timeline = match (rate, timed) {
+            (Some(rate), _) if rate > 0.0 => Timeline::steady(rate, samples.len()),
+            (_, Some(Ok(timeline))) => timeline,
+            (_, Some(Err(error))) if is_emg => {
+                Timeline::steady(options.rate.ok_or(error.about(&name))?, samples.len())
+            }
+            _ => Timeline::steady(0.0, 0),
+        };
+        if timeline.rate == 0.0 || samples.is_empty() {
+            left_out.push(name);
+            continue;
+        }
+        if is_emg && unit.is_none() {
+            draft.assume(
+                Topic::Unit,
+                format!(
+                    "this export states no unit, so its usual {usual_unit} is assumed; state it with `--unit`"
+                ),
+            );
+        }
+        let unit = unit.unwrap_or(if is_emg || is_heart && name.contains("EMG") {
+            usual_unit.into()
+        } else {
+            String::new()
+        });
+        draft.warnings.extend(timeline.warning());
+        let trace = Trace { rate: snapped(timeline.rate), ..timeline.trace(&name, &unit, samples) };
+        if is_emg && (units::microvolts(&unit).is_some() || units::is_unstated(&unit)) {
+            draft.push_emg(vec![trace], montage::BIPOLAR, None)?;
+        } else {
+            draft.push_other(trace)?;
+        }
+    }
+    if let Some(first) = left_out.first() {
+        draft.warnings.push(format!(
+            "{} signals are empty or have no steady rate and are left out, such as `{first}`",
+            left_out.len()
+        ));
+    }
+    draft.guess_force();
+    Ok(draft)
+}

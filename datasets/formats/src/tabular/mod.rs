@@ -1,0 +1,44 @@
+//! Signals written as text.
+
+mod delsys;
+mod general;
+mod table;
+
+use myogrid_core::Result;
+use table::Table;
+
+use crate::draft::Draft;
+use crate::{ReadOptions, sheet};
+
+/// Headers that only lists, maps, sidecars and result tables have.
+const NOT_SIGNAL: [&str; 11] = [
+    "file",
+    "filename",
+    "recording",
+    "subject",
+    "participant_id",
+    "measure",
+    "onset",
+    "name",
+    "ied_mm",
+    "level",
+    "condition",
+];
+/// No grid map has this many rows, and no signal so few.
+const MIN_ROWS: usize = 64;
+
+pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
+    let table = Table::parse(content)?;
+    if delsys::is_delsys(&table) { delsys::read(table, options) } else { general::read(table, options) }
+}
+
+/// Judges by a file's opening lines; `is_long` says that more follow.
+pub fn looks_like_signal(opening: &str, is_long: bool) -> bool {
+    let whole_lines = opening.rsplit_once('\n').filter(|_| is_long).map_or(opening, |(lines, _)| lines);
+    Table::parse(whole_lines).is_ok_and(|table| {
+        let mut words = table.heading.last().into_iter().flatten();
+        let is_other = words.any(|cell| NOT_SIGNAL.contains(&sheet::key(cell).as_str()));
+        delsys::is_delsys(&table)
+            || (!is_other && (is_long || table.rows.max(table.columns.len()) > MIN_ROWS))
+    })
+}

@@ -1,0 +1,56 @@
+//! Writes recordings as our HDF5, EDF+, BDF+ or CSV.
+
+mod csv;
+mod edf;
+mod records;
+
+use std::path::Path;
+
+pub(crate) use edf::labels as edf_labels;
+use myogrid_core::{Recording, Result, bail, ensure, store};
+
+/// A format that recordings are written in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    /// myogrid's own, which loses nothing.
+    Hdf5,
+    /// EDF+, with 16 bits to a sample.
+    Edf,
+    /// BDF+, with 24 bits to a sample.
+    Bdf,
+    /// Comma-separated text.
+    Csv,
+}
+
+impl Format {
+    /// The format that a file's extension asks for.
+    pub fn of(path: &Path) -> Result<Self> {
+        Ok(match crate::detect::extension(path).as_str() {
+            "h5" | "hdf5" => Self::Hdf5,
+            "edf" => Self::Edf,
+            "bdf" => Self::Bdf,
+            "csv" => Self::Csv,
+            _ => bail!("{}: the extension chooses the format; use .h5, .edf, .bdf or .csv", path.display()),
+        })
+    }
+}
+
+/// Writes a recording atomically, and returns warnings of what the format could not keep.
+pub fn file(path: &Path, recording: &Recording, format: Format) -> Result<Vec<String>> {
+    let mut warnings = Vec::new();
+    if format == Format::Hdf5 {
+        return store::write_recording(path, recording).map(|()| warnings);
+    }
+    store::write_atomically(path, |out| {
+        let starts_at_zero = recording.tracks().iter().all(|track| track.signal().header().start == 0.0);
+        ensure!(
+            starts_at_zero,
+            "its tracks start at different times, which this format cannot hold; use .h5"
+        );
+        match format {
+            Format::Csv => csv::write(out, recording, &mut warnings),
+            _ => edf::write(out, recording, format == Format::Bdf, &mut warnings),
+        }
+    })?;
+    Ok(warnings)
+}
