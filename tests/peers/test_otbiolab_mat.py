@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from conftest import sample
 from exports import cell, grid_labels, write_export
+from format_reading import listed
 
 DATA = np.random.default_rng(1).normal(0, 50, (3000, 65)).astype(np.float32) * np.linspace(
     1, 2, 65, dtype=np.float32
@@ -13,10 +13,6 @@ LABELS = [*grid_labels(range(1, 65)), "acquired data[ %(MVC)]"]
 
 def rms(data):
     return np.sqrt((data.astype(float) ** 2).mean(axis=0))
-
-
-def listed(info, key):
-    return [channel[key] for channel in info["channels"]]
 
 
 @pytest.mark.parametrize("compress", [False, True])
@@ -79,15 +75,6 @@ def test_the_force_is_the_acquired_one_and_alone_is_no_emg(lab):
 def test_a_time_axis_that_contradicts_the_rate_draws_a_warning(lab):
     write_export(lab / "a.mat", DATA, LABELS, Time=cell(7 + np.arange(3000.0)[:, None] / 2000))
     assert "2000.0 Hz" in lab.json("info", "a.mat")["warnings"][0]
-
-
-@pytest.mark.parametrize(
-    ("name", "variable"), [("test_file_v6", "i16"), ("test_file", "structure"), ("test_be", "c")]
-)
-def test_other_matlab_files_parse_and_are_named_as_holding_no_emg(lab, name, variable):
-    message = lab.run("info", sample(f"mat/{name}.mat"), status=2).stderr
-    assert "no EMG" in message
-    assert variable in message.replace(",", " ").replace("[", " ").replace("]", " ").split()
 
 
 def test_changed_bytes_never_crash_the_reader(lab):
