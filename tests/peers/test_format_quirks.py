@@ -264,6 +264,7 @@ SAVED = {
     "numbered header": FRAME.set_axis(range(3), axis=1).to_csv().encode(),
     "milliseconds": FRAME.assign(time=FRAME.time * 1e3).rename(columns={"time": "t_ms"}).to_csv().encode(),
     "rounded times": FRAME.round({"time": 4}).to_csv(index=False).encode(),
+    "times coarser than the samples": FRAME.round({"time": 3}).to_csv(index=False).encode(),
     "aligned": FRAME.to_string(index=False, header=False).encode(),
 }
 

@@ -43,7 +43,7 @@ impl Timeline {
         let typical = *steps.select_nth_unstable_by(middle, f64::total_cmp).1;
         let longer = steps.iter().filter(|&&step| step > 1.5 * typical).count();
         // Rounding lengthens many steps; a lost sample lengthens few.
-        let longest = 1.5 * typical + if longer * 100 > steps.len() { resolution } else { 0.0 };
+        let longest = 1.5 * typical + if longer * 100 > steps.len() { 1.01 * resolution } else { 0.0 };
         let mut rows = Vec::new();
         for stretch in times.chunk_by(|a, b| b - a <= longest) {
             let first = rows.last().map_or(0, |rows: &Range<usize>| rows.end);

@@ -103,17 +103,24 @@ impl Export {
         let stem = format!("emg/{name}_run-{run}");
         let path = |ending: &str| self.root.join(format!("sub-{subject}/{stem}_{ending}"));
 
-        write_json(&path("emg.json"), &sidecar(recording, &task))?;
+        std::fs::create_dir_all(crate::limits::folder_of(&path("emg.bdf")))?;
         let warnings = write::file(&path("emg.bdf"), recording, Format::Bdf)?;
+        write_json(&path("emg.json"), &sidecar(recording, &task))?;
         let (channels, electrodes) = channel_tables(recording, &labels.muscle);
         write_table(&path("channels.tsv"), &channels)?;
         write_table(&path("electrodes.tsv"), &electrodes)?;
-        if !electrodes.is_empty() {
-            let description = format!(
-                "Each group is a grid with its own origin at row 1, column 1; x crosses the columns, and {FIBRES_ALONG_Y}."
-            );
-            let system = json!({"EMGCoordinateSystem": "Other", "EMGCoordinateUnits": "mm", "EMGCoordinateSystemDescription": description});
-            write_json(&path("coordsystem.json"), &system)?;
+        let description = format!(
+            "The origin is at row 1, column 1 of the grid; x crosses its columns, and {FIBRES_ALONG_Y}."
+        );
+        let system = json!({
+            "EMGCoordinateSystem": "Other",
+            "EMGCoordinateUnits": "mm",
+            "EMGCoordinateSystemDescription": description,
+        });
+        for (_, number) in
+            recording.tracks_of(TrackKind::Emg).zip(1..).filter(|(track, _)| track.grid().is_some())
+        {
+            write_json(&path(&format!("space-grid{number}_coordsystem.json")), &system)?;
         }
         let event = |event: &myogrid_core::Event| {
             let duration = event.duration.unwrap_or(0.0).to_string();
@@ -218,7 +225,7 @@ fn electrode_rows(grid: &Grid, group: &str) -> Vec<Row> {
             ("x", x),
             ("y", y),
             ("z", "0".into()),
-            ("coordinate_system", String::new()),
+            ("coordinate_system", group.into()),
             ("group", group.into()),
         ]))
     };

@@ -58,7 +58,7 @@ impl Label {
 
     fn is_counter(&self) -> bool {
         let names = ["", "sample", "samples", "index", "frame", "n", "no", "row", "unnamed:_0"];
-        names.contains(&sheet::key(&self.name).as_str())
+        names.contains(&sheet::key(&self.name).as_str()) || self.name.parse::<u32>().is_ok()
     }
 }
 
@@ -225,6 +225,10 @@ fn times(label: &Label, mut values: Vec<f64>, options: &ReadOptions, draft: &mut
             }
             Ok(timeline)
         }
-        Err(error) => Ok(Timeline::steady(options.rate.ok_or(error)?, values.len())),
+        Err(error) => {
+            let rate = options.rate.ok_or(error)?;
+            draft.warnings.push("a column that looks like time is uneven, so it is left out and the rows are taken as evenly spaced".into());
+            Ok(Timeline::steady(rate, values.len()))
+        }
     }
 }

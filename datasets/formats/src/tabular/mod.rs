@@ -24,8 +24,8 @@ const NOT_SIGNAL: [&str; 11] = [
     "level",
     "condition",
 ];
-/// No grid map has this many rows, and no signal so few.
-const MIN_ROWS: usize = 64;
+/// No grid map has this many rows, and a signal has far more.
+const MIN_ROWS: usize = 40;
 
 pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
     let table = Table::parse(content)?;
