@@ -265,6 +265,8 @@ SAVED = {
     "milliseconds": FRAME.assign(time=FRAME.time * 1e3).rename(columns={"time": "t_ms"}).to_csv().encode(),
     "rounded times": FRAME.round({"time": 4}).to_csv(index=False).encode(),
     "times coarser than the samples": FRAME.round({"time": 3}).to_csv(index=False).encode(),
+    "time last": FRAME.iloc[:, [1, 2, 0]].to_csv(index=False).encode(),
+    "dashes for units": CLEAN.replace("\n", "\ns,-,-\n", 1).encode(),
     "aligned": FRAME.to_string(index=False, header=False).encode(),
 }
 
@@ -280,6 +282,7 @@ def test_signal_csvs_as_people_save_them(lab, form):
     ("content", "cause"),
     [
         (CLEAN + "mean,1,2\n", "line 602: `mean` is not a number"),
+        ("a,b\n1.5,2\n#DIV/0!,3\n2.5,4\n", "line 3: `#DIV/0!`"),
         (CLEAN + CLEAN.split("\n", 1)[1], "runs backwards"),
         ("time;a\n0.000;1,234\n0.001;5\n", "one decimal mark"),
         ("a;b\n1,234;5\n2,345;7\n", "decimal or thousands"),
@@ -287,7 +290,16 @@ def test_signal_csvs_as_people_save_them(lab, form):
         ("emg\n-1,5\n2,25\n", "decimal commas"),
         (FRAME.assign(time=FRAME.time * 1e3).to_csv(index=False), "time [ms]"),
     ],
-    ids=["footer", "backwards", "two marks", "grouped or not", "grouped", "one column", "unit of time"],
+    ids=[
+        "footer",
+        "error",
+        "backwards",
+        "two marks",
+        "grouped or not",
+        "grouped",
+        "one column",
+        "unit of time",
+    ],
 )
 def test_an_ambiguous_csv_names_the_cause(lab, content, cause):
     (lab / "a.csv").write_text(content)

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use myogrid_core::{Result, ensure};
+use myogrid_core::{Result, bail, ensure};
 
 use crate::draft::Trace;
 use crate::limits;
@@ -24,6 +24,19 @@ fn resolution(times: &[f64]) -> f64 {
     printed.max(if is_single { late[late.len() - 1].abs() * f64::from(f32::EPSILON) } else { 0.0 })
 }
 
+/// The rate in Hz by least squares over all stretches, which averages out the rounding of the times.
+fn fitted_rate(times: &[f64], stretches: &[Range<usize>]) -> f64 {
+    let (mut squares, mut products) = (0.0, 0.0);
+    for rows in stretches {
+        for (index, time) in times[rows.clone()].iter().enumerate() {
+            let from_middle = index as f64 - (rows.len() - 1) as f64 / 2.0;
+            squares += from_middle * from_middle;
+            products += from_middle * (time - times[rows.start]);
+        }
+    }
+    squares / products
+}
+
 impl Timeline {
     pub fn steady(rate: f64, rows: usize) -> Self {
         Self { rate, stretches: vec![(0..rows, 0)] }
@@ -36,7 +49,8 @@ impl Timeline {
         if let Some(row) =
             times.windows(2).position(|pair| !(pair[1] - pair[0]).is_finite() || pair[1] < pair[0])
         {
-            myogrid_core::bail!("the time is missing or runs backwards after {} s; {remedy}", times[row]);
+            let row = row + if times[row].is_nan() { 1 } else { 2 };
+            bail!("the time is missing or runs backwards at sample {row}; {remedy}");
         }
         let mut steps: Vec<_> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let (middle, resolution) = (steps.len() / 2, resolution(times));
@@ -50,7 +64,7 @@ impl Timeline {
             rows.push(first..first + stretch.len());
         }
         let seconds: f64 = rows.iter().map(|rows| times[rows.end - 1] - times[rows.start]).sum();
-        let measured = (times.len() - rows.len()) as f64 / seconds;
+        let measured = fitted_rate(times, &rows);
         let stray = |rate: f64| {
             let of = |rows: &Range<usize>| {
                 let stretch = times[rows.clone()].iter().enumerate();

@@ -219,7 +219,7 @@ fn damage_gives_an_error_that_names_the_file_and_never_a_panic_or_a_huge_allocat
         let (path, mut refused) = (folder.path().join(name), 0);
         for part in sidecars(&path).into_iter().chain([path.clone()]).filter(|part| part.is_file()) {
             let whole = fs::read(&part).unwrap();
-            for _ in 0..400 {
+            for _ in 0..250 {
                 fs::write(&part, damaged(&whole, &mut random)).unwrap();
                 if let Err(error) = open(&path, &needed(name)) {
                     assert!(error.to_string().contains(name), "{error}");

@@ -120,7 +120,9 @@ impl Export {
         for (_, number) in
             recording.tracks_of(TrackKind::Emg).zip(1..).filter(|(track, _)| track.grid().is_some())
         {
-            write_json(&path(&format!("space-grid{number}_coordsystem.json")), &system)?;
+            // BIDS allows no run in this name, so a subject's recordings share the file.
+            let name = format!("sub-{subject}/emg/sub-{subject}_space-grid{number}_coordsystem.json");
+            write_json(&self.root.join(name), &system)?;
         }
         let event = |event: &myogrid_core::Event| {
             let duration = event.duration.unwrap_or(0.0).to_string();

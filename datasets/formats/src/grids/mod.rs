@@ -138,10 +138,14 @@ pub fn by_code(code: &str) -> Result<Entry> {
 fn wiring(layout: &str) -> Result<Vec<Vec<Option<usize>>>> {
     let separator = [';', '\t', ','].into_iter().find(|&separator| layout.contains(separator));
     let cell = |cell: &str| match cell.trim().trim_matches('"') {
-        "" | "." | "-" | "0" => Ok(None),
-        number => {
-            number.parse().map(Some).map_err(|_| Error::new(format!("`{number}` is not a channel number")))
-        }
+        "" | "." | "-" | "NaN" | "nan" => Ok(None),
+        // A table with an empty place comes out of pandas or MATLAB as floats.
+        number => match number.parse::<f64>() {
+            Ok(whole) if whole >= 0.0 && whole.fract() == 0.0 => {
+                Ok(Some(whole as usize).filter(|&channel| channel > 0))
+            }
+            _ => Err(Error::new(format!("`{number}` is not a channel number"))),
+        },
     };
     let row = |line: &str| match separator {
         Some(separator) => line.split(separator).map(cell).collect(),

@@ -1,6 +1,6 @@
 //! Delsys Trigno exports, from EMGworks and Trigno Discover. Each column is packed from the top at its own rate.
 
-use myogrid_core::{Result, montage};
+use myogrid_core::{Result, ensure, montage};
 
 use super::table::Table;
 use crate::draft::{Draft, Topic, Trace};
@@ -22,18 +22,25 @@ struct Signal {
     time_column: Option<usize>,
 }
 
+fn is_emgworks_time(cell: &str) -> bool {
+    cell.replace(' ', "").eq_ignore_ascii_case("X[s]")
+}
+
 fn is_time(cell: &str) -> bool {
-    cell.replace(' ', "").eq_ignore_ascii_case("X[s]") || cell.to_lowercase().contains("time series")
+    is_emgworks_time(cell) || cell.to_lowercase().contains("time series")
 }
 
 fn discover_start(table: &Table) -> Option<usize> {
     table.heading.iter().position(|row| row.iter().any(|cell| cell.to_lowercase().starts_with("sensor mode")))
 }
 
+/// The row in which EMGworks names its signals.
+fn emgworks_start(heading: &[Vec<String>]) -> Option<usize> {
+    heading.iter().position(|row| row.iter().any(|cell| is_emgworks_time(cell)))
+}
+
 pub fn is_delsys(table: &Table) -> bool {
-    let is_emgworks =
-        |row: &Vec<String>| row.iter().find(|cell| !cell.is_empty()).is_some_and(|cell| is_time(cell));
-    discover_start(table).is_some() || table.heading.last().is_some_and(is_emgworks)
+    discover_start(table).or(emgworks_start(&table.heading)).is_some()
 }
 
 fn hertz(cell: &str) -> Option<f64> {
@@ -53,7 +60,8 @@ fn sample_columns(names: &[String]) -> impl Iterator<Item = (usize, &String, Opt
 }
 
 fn emgworks(heading: &[Vec<String>]) -> Vec<Signal> {
-    let Some((names, preamble)) = heading.split_last() else { return Vec::new() };
+    let Some(start) = emgworks_start(heading) else { return Vec::new() };
+    let (preamble, names) = (&heading[..start], &heading[start]);
     // A decimal comma splits such a line into cells.
     let lines: Vec<_> = preamble.iter().map(|row| row.join(",")).collect();
     let signal = |(column, label, time_column): (usize, &String, Option<usize>)| {
@@ -66,7 +74,8 @@ fn emgworks(heading: &[Vec<String>]) -> Vec<Signal> {
             (after(" Unit:").map(String::from), after("frequency:").and_then(text::written_number));
         Signal { column, sensor, name, unit, rate, time_column }
     };
-    sample_columns(names).map(signal).collect()
+    // A column without times is someone's remarks.
+    sample_columns(names).filter(|(.., times)| times.is_some()).map(signal).collect()
 }
 
 /// `modes` is the row of sensor modes, which lies between the sensors and their signals.
@@ -93,6 +102,11 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
         Some(modes) => ("Delsys Trigno Discover CSV", discover(&table.heading, modes).ok_or(DAMAGED)?, "mV"),
         None => ("Delsys EMGworks CSV", emgworks(&table.heading), "V"),
     };
+    let is_in_order = table.heading.iter().all(|row| row.last().is_none_or(|last| !is_time(last)));
+    ensure!(
+        is_in_order,
+        "a column of times has no signal after it; keep the columns as Delsys exported them"
+    );
     let mut draft = Draft::new(format, options);
     draft.warnings.append(&mut table.warnings);
     let mut take =

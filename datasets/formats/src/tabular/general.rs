@@ -35,6 +35,7 @@ fn is_unit(word: &str) -> bool {
 
 impl Label {
     fn new(cell: &str) -> Self {
+        let cell = cell.replace('（', "(").replace('）', ")");
         let cell = cell.trim_start_matches(['#', '\'']).trim();
         let round = || text::split_bracket(cell, '(', ')').filter(|(_, unit)| unit.parse::<usize>().is_err());
         let suffix = || cell.rsplit_once(['_', ' ', '/']).filter(|(_, unit)| is_unit(unit));
@@ -67,7 +68,9 @@ fn labels(table: &Table) -> Result<Vec<Label>> {
     let filled = |row: &[String]| row.iter().filter(|cell| !cell.is_empty()).count();
     let width = table.columns.iter().filter(|column| !column.values.is_empty()).count();
     let bare = |cell: &str| cell.trim_matches(['[', ']', '(', ')']).to_owned();
-    let is_units = |row: &[String]| row.iter().filter(|cell| is_unit(&bare(cell))).count() * 2 > filled(row);
+    let is_units = |row: &[String]| {
+        row.iter().filter(|cell| *cell == "-" || is_unit(&bare(cell))).count() * 2 > filled(row)
+    };
     let is_rule = |row: &&Vec<String>| row.iter().all(|cell| cell.chars().all(|c| "-=_".contains(c)));
     let rows: Vec<_> = table.heading.iter().filter(|row| !is_rule(row)).collect();
     let (names, units) = match rows[..] {
@@ -92,7 +95,8 @@ fn labels(table: &Table) -> Result<Vec<Label>> {
         table.columns.len()
     );
     let label = |(index, cell): (usize, &String)| {
-        let unit = units.and_then(|units| units.get(index)).filter(|unit| !unit.is_empty());
+        let unit =
+            units.and_then(|units| units.get(index)).filter(|unit| !["", "-"].contains(&unit.as_str()));
         let label = Label::new(cell);
         Label { unit: unit.map_or(label.unit, |unit| bare(unit)), ..label }
     };
@@ -169,13 +173,22 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
     columns.resize_with(labels.len(), Column::default);
     let rows = columns.iter().map(|column| column.values.len()).max().unwrap_or(0);
 
+    let mut labelled: Vec<_> = labels.into_iter().zip(columns).collect();
+    // The only column of times serves all channels, wherever it stands.
+    if labelled.iter().filter(|(label, _)| label.is_time()).count() == 1 {
+        labelled.sort_by_key(|(label, _)| !label.is_time());
+    }
     let (mut timeline, mut traces) = (None, Vec::new());
-    for (label, column) in labels.into_iter().zip(columns) {
+    for (label, column) in labelled {
         let is_first = traces.is_empty() && timeline.is_none();
         if column.values.is_empty() && label.name.is_empty() && (is_labelled || is_first) {
             continue;
         }
-        if column.stray.is_some() && !column.has_numbers() {
+        if let Some((line, text)) = column.stray.as_ref().filter(|_| !column.has_numbers()) {
+            ensure!(
+                !label.is_time() || options.rate.is_some(),
+                "line {line}: the time `{text}` is not a plain number; write seconds, or give `--rate`"
+            );
             draft.warnings.push(format!("the column `{}` holds text and is left out", label.name));
             continue;
         }

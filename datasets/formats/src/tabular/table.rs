@@ -26,7 +26,7 @@ impl Column {
     /// Its values, if nothing but numbers and blanks stand in it.
     pub fn checked(self) -> Result<Vec<f64>> {
         let Some((line, text)) = self.stray else { return Ok(self.values) };
-        let is_grouped = text.contains(|c: char| c.is_ascii_digit())
+        let is_grouped = text.ends_with(|c: char| c.is_ascii_digit())
             && text.chars().all(|c| c.is_whitespace() || "0123456789+-.,'’".contains(c));
         let remedy =
             if is_grouped { "save the numbers without thousands separators" } else { "correct or remove it" };
@@ -90,6 +90,12 @@ fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
+/// A spreadsheet's errors, such as `#DIV/0!` and `#N/A`, start like comments but stand for a sample.
+fn is_comment(first_cell: &str) -> bool {
+    let is_error = !first_cell.contains(' ') && (first_cell.ends_with(['!', '?']) || is_missing(first_cell));
+    first_cell.starts_with('#') && !is_error
+}
+
 /// How many cells are numbers, if most are.
 fn numbers_in(row: &sheet::Row) -> usize {
     // Grouped thousands count here, so that their row is refused and not taken for a heading.
@@ -99,7 +105,9 @@ fn numbers_in(row: &sheet::Row) -> usize {
     };
     let (numbers, filled) =
         (row.cells.iter().filter(is_number).count(), row.cells.iter().filter(|c| !c.is_empty()).count());
-    if numbers * 2 > filled && !row.cells[0].starts_with('#') { numbers } else { 0 }
+    // A row of units has a dash for each channel without one.
+    let is_only_dashes = row.cells.iter().all(|cell| cell == "-" || !is_number(&cell));
+    if numbers * 2 > filled && !is_comment(&row.cells[0]) && !is_only_dashes { numbers } else { 0 }
 }
 
 /// The start of the text, in whole lines.
@@ -193,7 +201,7 @@ impl Table {
                 record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
             let line = first_line + line - 1
                 + body.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
-            if record.iter().all(|cell| cell.trim().is_empty()) || record[0].starts_with('#') {
+            if record.iter().all(|cell| cell.trim().is_empty()) || is_comment(&record[0]) {
                 continue;
             }
             widths = (widths.1, record.len());
