@@ -59,6 +59,11 @@ def test_edf_units(lab, unit, factor):
     assert ("`--unit`" in warnings(lab, "a.edf")) == (unit in ["", "mV"])
 
 
+def test_channels_of_one_grid_may_differ_in_unit(lab):
+    (lab / "a.edf").write_bytes(raw_edf([("EMG", unit, HALF, RECORDS) for unit in ["mV", "uV"]]))
+    assert_allclose(channels(lab, "a.edf", "--grid", "2x1@5"), np.outer([500, 0.5], RECORDS), rtol=1e-6)
+
+
 def test_edf_inverted_and_empty_ranges_repeated_labels_and_several_rates(lab):
     spans = [("500,0", -500, -1000, 1000), HALF, (5, 5, -1000, 1000)]
     signals = [("EMG", "uV", span, RECORDS) for span in spans] + [("Force", "N", HALF, RECORDS[:, :4])]

@@ -1,6 +1,7 @@
 //! XML that is safe to parse, and the values in it.
 
 use myogrid_core::{Result, ensure};
+use quick_xml::events::Event;
 use roxmltree::{Document, Node};
 
 use crate::limits::{DAMAGED, MAX_DEPTH};
@@ -16,12 +17,13 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 /// Document types are refused, so entities can neither multiply nor read other files.
 pub fn parse(content: &str) -> Result<Document<'_>> {
     // The parser recurses, so depth is judged before it starts.
-    let mut depth = 0usize;
-    for tag in content.split('<').skip(1).filter(|tag| !tag.starts_with(['?', '!'])) {
-        if tag.starts_with('/') {
-            depth = depth.saturating_sub(1);
-        } else if !tag.trim_end().ends_with("/>") {
-            depth += 1;
+    let (mut events, mut depth) = (quick_xml::Reader::from_str(content), 0usize);
+    loop {
+        match events.read_event().map_err(|error| format!("{DAMAGED} (XML: {error})"))? {
+            Event::Start(_) => depth += 1,
+            Event::End(_) => depth = depth.saturating_sub(1),
+            Event::Eof => break,
+            _ => {}
         }
         ensure!(depth <= MAX_DEPTH, "its XML nests over the limit of {MAX_DEPTH} deep, so {DAMAGED}");
     }

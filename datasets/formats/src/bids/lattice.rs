@@ -88,8 +88,9 @@ impl<'a> Electrodes<'a> {
             rows.iter().map(|row| row.filter(|row| known.contains(row)).and_then(|_| lines.next())).collect();
         let Ok(wiring) = places::wiring(&at, (1, 1)) else { return Ok(None) };
         let ied_mm = (along.step * millimetres * 1e4).round() / 1e4;
+        let grid = places::recognise(wiring, ied_mm, model)?;
         if across.count > 1 && !is_stated {
-            draft.assume(Topic::Orientation, places::AXIS_ASSUMED);
+            draft.assume(Topic::Orientation, places::axis_warning(grid.orientation()));
         }
         if across.count > 1 && (across.step / along.step - 1.0).abs() > 0.02 {
             let other = across.step * millimetres;
@@ -98,6 +99,6 @@ impl<'a> Electrodes<'a> {
             );
             draft.assume(Topic::Spacing, warning);
         }
-        places::recognise(wiring, ied_mm, model).map(Some)
+        Ok(Some(grid))
     }
 }

@@ -1,6 +1,6 @@
 //! Tells EMG from the rest, and finds grids, by the labels that channels carry.
 
-use myogrid_core::{Grid, Recording, Result, TrackKind, montage};
+use myogrid_core::{Grid, Orientation, Recording, Result, TrackKind, montage};
 
 use super::{Draft, Topic, Trace};
 use crate::grids::{self, places};
@@ -235,7 +235,7 @@ impl Draft {
             Topic::Spacing,
             format!("the labels place the electrodes but give no spacing, so {ied_mm} mm is assumed, and CV scales with that; state it with `--ied`"),
         );
-        self.assume(Topic::Orientation, places::AXIS_ASSUMED);
+        self.assume(Topic::Orientation, places::axis_warning(Orientation::default()));
         let name = if is_hyser { format!("Hyser {name}") } else { format!("{name} by labels") };
         Grid::new(name.trim(), ied_mm, wiring)
     }

@@ -1,13 +1,18 @@
 //! Grids from the places that a file gives its channels.
 
-use myogrid_core::{Grid, MAX_CHANNELS, Result, ensure};
+use myogrid_core::{Grid, MAX_CHANNELS, Orientation, Result, ensure};
 
 use super::{catalogue, in_label};
 
 pub type Wiring = Vec<Vec<Option<usize>>>;
 
-pub const AXIS_ASSUMED: &str = "the file does not say which way the fibres run, so they are taken to follow the \
-    columns that `myogrid info` shows; confirm with `--orientation 180`, or turn the grid with 90";
+/// For a grid that a file lays out at this orientation without saying how it lay on the muscle.
+pub fn axis_warning(orientation: Orientation) -> String {
+    format!(
+        "the file does not say which way the fibres run, so they are taken to follow the columns that \
+         `myogrid info` shows; confirm with `--orientation {orientation}`, or turn the grid by 90 from that"
+    )
+}
 
 /// The row and column in `R3C5`.
 pub fn parse(word: &str) -> Option<(usize, usize)> {

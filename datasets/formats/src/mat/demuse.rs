@@ -47,7 +47,7 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
     // A linear array is as often saved in one row.
     let grid = places::by_columns(&is_filled, if rows == 1 { cells.len() } else { rows }, ied_mm)?;
     if rows > 1 && rows * rows <= cells.len() {
-        draft.assume(Topic::Orientation, places::AXIS_ASSUMED);
+        draft.assume(Topic::Orientation, places::axis_warning(grid.orientation()));
     }
     let mode = variables.get("origRecMode").strings().concat();
     if !mode.is_empty() && !mode.to_lowercase().starts_with("mono") {

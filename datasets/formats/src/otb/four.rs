@@ -205,7 +205,7 @@ fn drawn_grid(description: Node, sensor: &str, draft: &mut Draft) -> Result<Opti
         }
     }
     if rows == columns {
-        draft.assume(Topic::Orientation, places::AXIS_ASSUMED);
+        draft.assume(Topic::Orientation, places::axis_warning(lying.orientation()));
     }
     Grid::new(sensor, ied_mm, turned(if rows < columns { "90" } else { "180" })?).map(Some)
 }
