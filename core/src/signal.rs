@@ -201,6 +201,12 @@ impl Header {
         self.spans.iter().any(|span| span.start <= frames.start && frames.end <= span.end)
     }
 
+    /// Whether measures should count the channel at this index: it is usable, and on the grid if there is one.
+    pub fn is_measured(&self, index: usize) -> bool {
+        let channel = &self.channels[index];
+        channel.is_usable() && (self.geometry.is_none() || channel.position.is_some())
+    }
+
     /// The index of the channel at a place on the grid.
     pub fn channel_at(&self, row: f64, column: f64) -> Option<usize> {
         self.channels.iter().position(|channel| channel.position == Some(Position { row, column }))

@@ -43,7 +43,7 @@ impl Step for Amplitude {
             |values: &[f64]| -> Estimate { Ok(mean(chosen.clone()?.into_iter().map(|c| values[c]))) };
         let whole = amplitudes(&emg.header().spans);
         let epochs = call.parallel_map(call.epochs(&emg)?, |epoch| amplitudes(&[epoch]));
-        let of_channel = |m: usize, c: usize| match emg.header().channels[c].is_usable() {
+        let of_channel = |m: usize, c: usize| match emg.header().is_measured(c) {
             true => Ok(whole[m][c]),
             false => Err("the channel is left out".into()),
         };

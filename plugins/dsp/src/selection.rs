@@ -37,7 +37,7 @@ pub fn good_in_column(header: &Header, column: f64) -> Vec<(f64, usize)> {
 
 /// The indices of the channels that are not left out.
 pub fn usable_channels(header: &Header) -> Vec<usize> {
-    (0..header.channels.len()).filter(|&c| header.channels[c].is_usable()).collect()
+    (0..header.channels.len()).filter(|&c| header.is_measured(c)).collect()
 }
 
 /// The indices of the channels that the `channels` parameter chooses, or why there are none.

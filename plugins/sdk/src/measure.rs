@@ -59,7 +59,7 @@ pub(crate) fn apply(
 ) -> Result<()> {
     let emg = call.emg()?;
     let measure_cell = |channel: usize, epoch: &Range<usize>| {
-        ensure!(emg.header().channels[channel].is_usable(), "the channel is left out");
+        ensure!(emg.header().is_measured(channel), "the channel is left out");
         let samples: Vec<f32> = emg.channel(channel, epoch.clone()).collect();
         // `max`, `min` and comparisons pass over NaN, and would give a number that looks right.
         ensure!(
@@ -85,7 +85,7 @@ pub(crate) fn summarise(
     cells: &[Vec<Estimate>],
 ) -> ([(&'static str, Column); 3], Option<String>) {
     let channels = 0..header.channels.len();
-    let usable: Vec<_> = channels.clone().filter(|&c| header.channels[c].is_usable()).collect();
+    let usable: Vec<_> = channels.clone().filter(|&c| header.is_measured(c)).collect();
     // A channel that has a value in only some epochs would move the mean as it comes and goes.
     let answers = |channel: &usize| cells.iter().filter(|row| row[*channel].is_ok()).count();
     let most = usable.iter().map(answers).max().unwrap_or(0);
