@@ -1,5 +1,8 @@
 //! The catalogue of electrode grids, and users' own maps.
 
+pub(crate) mod fit;
+pub(crate) mod places;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -20,6 +23,17 @@ pub struct Entry {
     pub spacing_unconfirmed: bool,
 }
 
+impl Entry {
+    /// Asks for confirmation of a spacing that the catalogue is not sure of.
+    pub(crate) fn spacing_warning(&self) -> Option<String> {
+        let (code, spacing) = (self.grid.name(), self.grid.geometry().ied_mm);
+        let warning = format!(
+            "{code} is assumed to have {spacing} mm between electrodes, and CV scales with that; state it with `--ied {spacing}`"
+        );
+        self.spacing_unconfirmed.then_some(warning)
+    }
+}
+
 #[derive(Deserialize)]
 struct Family {
     codes: BTreeMap<String, f64>,
@@ -34,7 +48,7 @@ struct Family {
 pub fn catalogue() -> &'static [Entry] {
     static CATALOGUE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         let file: BTreeMap<String, Vec<Family>> =
-            toml::from_str(include_str!("../grids.toml")).expect("the catalogue is tested");
+            toml::from_str(include_str!("../../grids.toml")).expect("the catalogue is tested");
         let entry = |family: &Family, code: &str, ied_mm: f64| {
             let grid = match &family.layout {
                 Some(layout) => wiring(layout).and_then(|wiring| Grid::new(code, ied_mm, wiring)),
@@ -124,10 +138,14 @@ pub fn by_code(code: &str) -> Result<Entry> {
 fn wiring(layout: &str) -> Result<Vec<Vec<Option<usize>>>> {
     let separator = [';', '\t', ','].into_iter().find(|&separator| layout.contains(separator));
     let cell = |cell: &str| match cell.trim().trim_matches('"') {
-        "" | "." | "-" | "0" => Ok(None),
-        number => {
-            number.parse().map(Some).map_err(|_| Error::new(format!("`{number}` is not a channel number")))
-        }
+        "" | "." | "-" | "NaN" | "nan" => Ok(None),
+        // A table with an empty place comes out of pandas or MATLAB as floats.
+        number => match number.parse::<f64>() {
+            Ok(whole) if whole >= 0.0 && whole.fract() == 0.0 => {
+                Ok(Some(whole as usize).filter(|&channel| channel > 0))
+            }
+            _ => Err(Error::new(format!("`{number}` is not a channel number"))),
+        },
     };
     let row = |line: &str| match separator {
         Some(separator) => line.split(separator).map(cell).collect(),
