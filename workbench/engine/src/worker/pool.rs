@@ -6,6 +6,9 @@ use myogrid_core::{Error, Result};
 
 use super::{Outcome, Task, Worker};
 
+/// Has a worker run a task.
+type Analyse<'a> = dyn FnMut(Task) -> Result<Outcome> + 'a;
+
 /// News of a run. Recordings are known by their index.
 #[derive(Debug, Clone)]
 pub enum Event {
@@ -50,9 +53,19 @@ impl Pool {
         task: &(dyn Fn(usize) -> Result<Task> + Sync),
         tell: &(dyn Fn(Event) + Sync),
     ) -> Vec<Result<Outcome>> {
+        self.each(recordings, &|index, analyse| analyse(task(index)?), tell)
+    }
+
+    /// Calls `work` for each of these recordings, lending it a worker that starts only if it is used.
+    pub(crate) fn each<T: Send + Sync>(
+        &self,
+        recordings: &[usize],
+        work: &(dyn Fn(usize, &mut Analyse) -> Result<T> + Sync),
+        tell: &(dyn Fn(Event) + Sync),
+    ) -> Vec<Result<T>> {
         tell(Event::Pass(recordings.len()));
         let workers = self.jobs.min(recordings.len()).max(1);
-        let outcomes: Vec<OnceLock<Result<Outcome>>> = recordings.iter().map(|_| OnceLock::new()).collect();
+        let outcomes: Vec<OnceLock<Result<T>>> = recordings.iter().map(|_| OnceLock::new()).collect();
         let next = AtomicUsize::new(0);
         let drive = || {
             let mut worker = self.worker((self.jobs / workers).max(1));
@@ -60,8 +73,8 @@ impl Pool {
                 let place = next.fetch_add(1, Ordering::Relaxed);
                 let Some(&index) = recordings.get(place) else { break };
                 tell(Event::Progress(index, 0.0));
-                let outcome = task(index)
-                    .and_then(|task| worker.analyse(task, &|done| tell(Event::Progress(index, done))));
+                let outcome =
+                    work(index, &mut |task| worker.analyse(task, &|done| tell(Event::Progress(index, done))));
                 tell(Event::Finished(index, outcome.as_ref().err().cloned()));
                 outcomes[place].get_or_init(|| outcome);
             }
