@@ -3,11 +3,14 @@
 //! It knows no step by name and processes no signal itself. Plugins and readers run only in worker
 //! processes, so a crash costs one recording. This crate's interface is internal to myogrid.
 
+pub mod cache;
+pub mod cluster;
 mod execute;
 pub mod options;
 pub mod pipeline;
 mod place;
 pub mod plugins;
+mod publish;
 pub mod results;
 pub mod study;
 pub mod worker;

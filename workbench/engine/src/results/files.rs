@@ -12,8 +12,10 @@ use serde_json::{Map, Value, json};
 
 use super::Results;
 use super::format::stored;
+use crate::publish;
 
 const COLUMNS_FILE: &str = "columns.json";
+const STORE_FILE: &str = "results.h5";
 
 /// Text that a spreadsheet will not take for a formula.
 pub fn csv_cell(text: &str) -> Cow<'_, str> {
@@ -138,24 +140,31 @@ impl Results {
                 && parts.iter().any(|part| !part.columns().is_empty())
         });
 
-        let csv_path = |name: &str| folder.join(format!("{name}.csv"));
-        let mut stale = tables_written(folder);
-        stale.retain(|old| tables.iter().all(|(name, _)| name != old));
-        let touched =
-            tables.iter().map(|(name, _)| csv_path(name)).chain(stale.iter().map(|name| csv_path(name)));
-        touched.chain([folder.join("results.h5")]).try_for_each(|path| self.check_not_input(&path))?;
+        let csv_name = |name: &str| format!("{name}.csv");
+        let stale = || {
+            let old =
+                tables_written(folder).into_iter().filter(|old| tables.iter().all(|(name, _)| name != old));
+            old.map(|name| folder.join(csv_name(&name))).collect::<Vec<_>>()
+        };
+        // `columns.json` leads, so that it names every table in the folder wherever a run is killed.
+        let mut files = vec![COLUMNS_FILE.to_owned(), STORE_FILE.to_owned()];
+        files.extend(tables.iter().map(|(name, _)| csv_name(name)));
+        files
+            .iter()
+            .map(|file| folder.join(file))
+            .chain(stale())
+            .try_for_each(|path| self.check_not_input(&path))?;
 
-        for (name, parts) in &tables {
-            write_atomically(&csv_path(name), |out| write_csv(out, parts))?;
-        }
-        write_results(&folder.join("results.h5"), &tables, &format!("{:#}", self.provenance()))?;
-        for path in stale.iter().map(|name| csv_path(name)).filter(|path| path.exists()) {
-            std::fs::remove_file(&path).map_err(|error| Error::from(error).in_file(&path))?;
-        }
         let described: Map<_, _> =
             tables.iter().map(|(name, parts)| ((*name).into(), describe(parts))).collect();
-        write_atomically(&folder.join(COLUMNS_FILE), |out| {
-            Ok(writeln!(out, "{:#}", json!({"format_version": 1, "tables": described}))?)
+        publish::together(folder, &files, &stale, &|staging| {
+            write_atomically(&staging.join(COLUMNS_FILE), |out| {
+                Ok(writeln!(out, "{:#}", json!({"format_version": 1, "tables": described}))?)
+            })?;
+            for (name, parts) in &tables {
+                write_atomically(&staging.join(csv_name(name)), |out| write_csv(out, parts))?;
+            }
+            write_results(&staging.join(STORE_FILE), &tables, &format!("{:#}", self.provenance()))
         })
     }
 }

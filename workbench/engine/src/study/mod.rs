@@ -15,6 +15,7 @@ mod recovery;
 use std::path::{Path, PathBuf};
 
 pub use batch::Batch;
+pub(crate) use batch::{Pass, Standing};
 pub use comparisons::{Tested, pairs};
 pub use design::{Cell, Design};
 pub(crate) use entries::LABELS;
@@ -27,6 +28,7 @@ pub use recovery::RecoveryCurve;
 use serde::Deserialize;
 use toml::Spanned;
 
+use crate::cluster::SlurmSettings;
 use crate::options::RecordingOptions;
 use crate::pipeline::{Changes, Overrides, Pipeline, Settings, StepTable};
 use crate::place::{Located, Source};
@@ -36,6 +38,7 @@ use crate::plugins::Catalog;
 pub const STUDY_FILE: &str = "study.toml";
 /// The usual name of its list of recordings.
 const LIST_FILE: &str = "recordings.csv";
+const RESULTS_FOLDER: &str = "results";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -55,6 +58,7 @@ struct StudyFile {
     set: Settings,
     #[serde(default)]
     options: Settings,
+    slurm: Option<Spanned<SlurmSettings>>,
 }
 
 /// Something wrong with a study's list of recordings.
@@ -83,8 +87,22 @@ pub struct Study {
     pub entries: Vec<Entry>,
     /// What is wrong with the list.
     pub problems: Vec<Problem>,
+    /// What it asks of Slurm.
+    pub slurm: SlurmSettings,
+    /// Its protocol's file, unless that is built in.
+    protocol_file: Option<PathBuf>,
     pipeline: Located<String>,
     changes: Changes,
+}
+
+fn study_file(path: &Path, drafts: &crate::Drafts) -> Result<PathBuf> {
+    let path = if path.is_dir() { path.join(STUDY_FILE) } else { path.into() };
+    ensure!(
+        drafts.of(&path).exists(),
+        "there is no {}; draft one with `myogrid init FOLDER`",
+        path.display()
+    );
+    Ok(path)
 }
 
 impl Study {
@@ -95,12 +113,7 @@ impl Study {
 
     /// The same, with unsaved versions of its files.
     pub fn load_drafts(path: &Path, overrides: &[(&str, String)], drafts: &crate::Drafts) -> Result<Self> {
-        let path = if path.is_dir() { path.join(STUDY_FILE) } else { path.into() };
-        ensure!(
-            drafts.of(&path).exists(),
-            "there is no {}; draft one with `myogrid init FOLDER`",
-            path.display()
-        );
+        let path = study_file(path, drafts)?;
         let is_toml = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
         ensure!(
             is_toml,
@@ -115,7 +128,13 @@ impl Study {
                 |written| source.locate(written),
             )
         };
-        let protocol = Protocol::load(&or_default(file.protocol, protocol::BUILT_IN[0].0))?;
+        let named = or_default(file.protocol, protocol::BUILT_IN[0].0);
+        let protocol = Protocol::load(&named)?;
+        let is_built_in =
+            protocol::BUILT_IN.iter().any(|(name, _)| name.eq_ignore_ascii_case(named.value.trim()));
+        if let Some(slurm) = &file.slurm {
+            slurm.get_ref().check().map_err(|error| source.at(slurm.span()).error(error))?;
+        }
 
         let mut defaults = RecordingOptions::default();
         for (key, value) in &file.options {
@@ -147,6 +166,8 @@ impl Study {
             pipeline,
             changes: Changes::new(&source, file.step, file.add, file.set)?,
             design,
+            slurm: file.slurm.map(Spanned::into_inner).unwrap_or_default(),
+            protocol_file: (!is_built_in).then(|| named.place.path(&named.value)),
             entries: list.entries,
             problems: list.problems,
             list_path,
@@ -161,7 +182,12 @@ impl Study {
 
     /// The folder that results go to unless another is named.
     pub fn results_folder(&self) -> PathBuf {
-        self.path.with_file_name("results")
+        self.path.with_file_name(RESULTS_FOLDER)
+    }
+
+    /// The same for the study in this file or folder, which is not read, as it may be half edited while a job runs.
+    pub fn results_folder_of(path: &Path) -> Result<PathBuf> {
+        Ok(study_file(path, &crate::Drafts::default())?.with_file_name(RESULTS_FOLDER))
     }
 
     /// A problem as a message that names its file and line.

@@ -1,10 +1,15 @@
 //! Runs recordings through their plans, with any study steps in between, and gathers the results.
 
-use std::collections::BTreeMap;
-use std::path::PathBuf;
+mod cached;
+mod snapshot;
 
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+pub(crate) use cached::Standing;
 use myogrid_core::{Column, Result, Table};
 use myogrid_sdk::OutputKind;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::entries::Optional;
@@ -36,10 +41,31 @@ pub struct Batch {
     design: Option<Design>,
     /// The study's own files.
     inputs: Vec<PathBuf>,
+    protocol_file: Option<PathBuf>,
+    with_figures: bool,
+}
+
+type Tables = BTreeMap<String, Table>;
+/// Given a study step, its inputs and the summary's number of rows, returns its tables and warnings.
+type StudyStep<'a> = &'a dyn Fn(&PlannedStep, Tables, usize) -> Result<(Tables, Vec<String>)>;
+
+/// One pass over recordings, and all that it needs.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Pass {
+    /// From 0.
+    number: usize,
+    pub recordings: Vec<usize>,
+    shared: Shared,
+}
+
+impl Pass {
+    pub fn first(recordings: Vec<usize>) -> Self {
+        Self { number: 0, recordings, shared: Shared::default() }
+    }
 }
 
 /// What the study steps have made so far.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Shared {
     /// By step: its tables.
     outputs: BTreeMap<usize, BTreeMap<String, Table>>,
@@ -69,7 +95,11 @@ impl Batch {
             [only] => only.file_name().unwrap_or_default().to_string_lossy().into(),
             _ => format!("{} recordings", items.len()),
         };
-        Ok(Self { name, plans: vec![plan], items, design: None, inputs: Vec::new() })
+        Ok(Self::without_study(name, vec![plan], items))
+    }
+
+    fn without_study(name: String, plans: Vec<Plan>, items: Vec<Item>) -> Self {
+        Self { name, plans, items, design: None, inputs: Vec::new(), protocol_file: None, with_figures: true }
     }
 
     /// A study's recordings, and the problems that show only beside its pipelines.
@@ -118,7 +148,11 @@ impl Batch {
             }
         });
         let (items, inputs) = (items.collect(), vec![study.path.clone(), study.list_path.clone()]);
-        Ok((Self { name: study.name.clone(), plans, items, design: Some(design.clone()), inputs }, problems))
+        let (design, protocol_file) = (Some(design.clone()), study.protocol_file.clone());
+        Ok((
+            Self { design, inputs, protocol_file, ..Self::without_study(study.name.clone(), plans, items) },
+            problems,
+        ))
     }
 
     /// Reads some of a study's files and runs no step. Each is known by its line in the list.
@@ -141,13 +175,7 @@ impl Batch {
             summary_columns: Vec::new(),
             readers: catalog.readers(),
         }];
-        Self {
-            name: study.name.clone(),
-            plans,
-            items: entries.iter().map(item).collect(),
-            design: None,
-            inputs: Vec::new(),
-        }
+        Self::without_study(study.name.clone(), plans, entries.iter().map(item).collect())
     }
 
     /// The recordings' keys, in the order of the indices in [`Event`]s.
@@ -155,41 +183,109 @@ impl Batch {
         self.items.iter().map(|item| item.name.as_str()).collect()
     }
 
+    /// The same batch, which holds the tables for the report's figures in memory only if they are `wanted`.
+    ///
+    /// The cache has them either way.
+    pub fn with_figures(self, wanted: bool) -> Self {
+        Self { with_figures: wanted, ..self }
+    }
+
+    pub(crate) fn plans(&self) -> &[Plan] {
+        &self.plans
+    }
+
+    /// The study's own files.
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Path> {
+        self.inputs.iter().chain(&self.protocol_file).map(PathBuf::as_path)
+    }
+
+    /// The bytes of each recording.
+    pub(crate) fn sizes(&self) -> Vec<u64> {
+        self.items.iter().map(|item| item.path.metadata().map_or(0, |facts| facts.len())).collect()
+    }
+
+    /// How often the recordings are gone through: once, and again whenever their steps follow a study step.
+    pub(crate) fn passes(&self) -> usize {
+        let starts_pass = |pair: &&[PlannedStep]| pair[0].is_study_step() && !pair[1].is_study_step();
+        1 + self.plans[0].steps.windows(2).filter(starts_pass).count()
+    }
+
+    /// The recordings that take part in a pass, counted from 0.
+    pub(crate) fn in_pass(&self, pass: usize) -> impl Iterator<Item = usize> {
+        (0..self.items.len()).filter(move |&index| pass == 0 || self.items[index].plan == 0)
+    }
+
     fn task(&self, index: usize, shared: &Shared) -> Result<Task> {
         let item = &self.items[index];
-        let mut from_study = if item.plan == 0 { shared.outputs.clone() } else { BTreeMap::new() };
-        for ((step, name), parts) in &shared.summaries {
-            from_study
-                .get_mut(step)
-                .zip(parts.get(&index))
-                .map(|(tables, part)| tables.insert(name.clone(), part.clone()));
-        }
+        let own_part = |step: usize, name: &String| shared.summaries.get(&(step, name.clone()))?.get(&index);
+        let from_study = shared.outputs.iter().filter(|_| item.plan == 0).map(|(&step, tables)| {
+            let own =
+                tables.iter().map(|(name, all)| (name.clone(), own_part(step, name).unwrap_or(all).clone()));
+            (step, own.collect())
+        });
         let plan = self.plans[item.plan].with_options(&item.options, item.plan > 0)?;
-        Ok(Task { path: item.path.clone(), read: item.options.read.clone(), plan, from_study })
+        Ok(Task {
+            path: item.path.clone(),
+            read: item.options.read.clone(),
+            plan,
+            from_study: from_study.collect(),
+        })
+    }
+
+    /// The outcome without the tables that nothing will read.
+    fn trimmed(&self, mut outcome: Outcome) -> Outcome {
+        let steps = || self.plans.iter().filter(|_| !self.with_figures).flat_map(|plan| &plan.steps);
+        for step in steps() {
+            for output in step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Figure) {
+                let name = format!("{}{}", step.prefix, output.name);
+                let mut read =
+                    steps().filter(|step| step.is_study_step()).flat_map(|step| step.inputs.values());
+                if !read.any(|input| matches!(input, Connection::Results(table) if *table == name)) {
+                    outcome.tables.remove(&name);
+                }
+            }
+        }
+        outcome
     }
 
     /// Runs everything. A recording that fails is listed in the results, and the others go on.
     pub fn run(&self, pool: &Pool, tell: &(dyn Fn(Event) + Sync)) -> Result<Results> {
-        let mut shared = Shared::default();
-        let all: Vec<_> = (0..self.items.len()).collect();
-        let mut outcomes = pool.run(&all, &|index| self.task(index, &shared), tell);
-        let steps = &self.plans[0].steps;
+        let (outcomes, end) = self.advance(
+            usize::MAX,
+            &|pass| Ok(pool.run(&pass.recordings, &|index| self.task(index, &pass.shared), tell)),
+            &|step, tables, rows| pool.worker(pool.jobs).study_step(step, tables, rows),
+        )?;
+        self.gather(outcomes, end.shared)
+    }
+
+    /// Goes through passes and study steps in turn, up to the pass numbered `stop`, which it returns unrun.
+    fn advance(
+        &self,
+        stop: usize,
+        run: &dyn Fn(&Pass) -> Result<Vec<Result<Outcome>>>,
+        study: StudyStep,
+    ) -> Result<(Vec<Result<Outcome>>, Pass)> {
+        let mut pass = Pass::first(self.in_pass(0).collect());
+        if stop == 0 {
+            return Ok((Vec::new(), pass));
+        }
+        let (mut outcomes, steps) = (run(&pass)?, &self.plans[0].steps);
         for (index, step) in steps.iter().enumerate().filter(|(_, step)| step.is_study_step()) {
             if outcomes.iter().all(Result::is_err) {
                 break;
             }
-            self.run_study_step(index, step, &mut outcomes, &mut shared, pool)?;
+            self.run_study_step(index, step, &mut outcomes, &mut pass.shared, study)?;
             if steps.get(index + 1).is_some_and(|next| !next.is_study_step()) {
-                let again: Vec<_> = all
-                    .iter()
-                    .copied()
-                    .filter(|&item| self.items[item].plan == 0 && outcomes[item].is_ok())
-                    .collect();
-                let redone = pool.run(&again, &|index| self.task(index, &shared), tell);
-                again.into_iter().zip(redone).for_each(|(item, outcome)| outcomes[item] = outcome);
+                pass.number += 1;
+                pass.recordings = self.in_pass(pass.number).filter(|&item| outcomes[item].is_ok()).collect();
+                if pass.number == stop {
+                    return Ok((outcomes, pass));
+                }
+                pass.recordings.iter().zip(run(&pass)?).for_each(|(&item, outcome)| outcomes[item] = outcome);
             }
         }
-        self.gather(outcomes, shared)
+        pass.recordings.clear();
+        Ok((outcomes, pass))
     }
 
     fn run_study_step(
@@ -198,7 +294,7 @@ impl Batch {
         step: &PlannedStep,
         outcomes: &mut [Result<Outcome>],
         shared: &mut Shared,
-        pool: &Pool,
+        study: StudyStep,
     ) -> Result<()> {
         let stacked = |name: &str| -> Result<Table> {
             let tables = self
@@ -229,7 +325,7 @@ impl Batch {
             .filter_map(|outcome| outcome.tables.get("summary"))
             .map(Table::rows)
             .sum();
-        let (tables, warnings) = pool.worker(pool.jobs).study_step(step, inputs, rows)?;
+        let (tables, warnings) = study(step, inputs, rows)?;
         shared.warnings.extend(warnings);
         for (output, table) in
             step.spec.outputs.iter().filter_map(|output| Some((output, tables.get(&output.name)?)))
@@ -294,9 +390,8 @@ impl Batch {
             recovery: Vec::new(),
             design: self.design.clone(),
             inputs: self
-                .inputs
-                .iter()
-                .cloned()
+                .sources()
+                .map(PathBuf::from)
                 .chain(self.items.iter().map(|item| item.path.clone()))
                 .collect(),
         };

@@ -1,0 +1,86 @@
+//! Keys: the hash of everything that a result depends on, and of nothing else, such as where the study lies.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use myogrid_core::{Error, Result, Table};
+use myogrid_formats::GridChoice;
+use serde::Serialize;
+
+use super::code::Code;
+use super::hashes::Hashes;
+use crate::pipeline::PlannedStep;
+use crate::worker::Task;
+
+pub type Key = blake3::Hash;
+
+struct Digest<'a> {
+    bytes: Vec<u8>,
+    code: &'a Code,
+}
+
+impl<'a> Digest<'a> {
+    fn new(kind: &str, code: &'a Code) -> Result<Self> {
+        let mut digest = Self { bytes: Vec::new(), code };
+        digest.add(&(kind, &code.program))?;
+        Ok(digest)
+    }
+
+    /// Postcard gives every list and text its length, so no two values run together.
+    fn add(&mut self, value: &impl Serialize) -> Result<()> {
+        self.bytes = postcard::to_extend(value, std::mem::take(&mut self.bytes))
+            .map_err(|error| Error::new(format!("{error}; are all paths valid Unicode?")))?;
+        Ok(())
+    }
+
+    fn add_step(&mut self, step: &PlannedStep) -> Result<()> {
+        // Every field is named, so that a new one cannot be left out of the key unnoticed.
+        let PlannedStep { id, plugin, version, origin, spec, prefix, parameters, inputs } = step;
+        let code = self.code;
+        self.add(&(id, plugin, version, code.plugin(origin), &spec.name, prefix, parameters, inputs))
+    }
+}
+
+/// The recording's file, and the others that say how to read it.
+pub fn files_read(task: &Task) -> Vec<PathBuf> {
+    let mut files = vec![task.path.clone()];
+    if let Some(GridChoice::File(map)) = &task.read.grid {
+        files.push(map.clone());
+    }
+    files
+}
+
+/// A name can choose the reader, and a map's name is its grid's.
+fn name(file: &Path) -> PathBuf {
+    file.file_name().unwrap_or_default().into()
+}
+
+/// The key of a task that reads these `files`.
+pub fn of_task(task: &Task, files: &[PathBuf], code: &Code, hashes: &Hashes) -> Result<Key> {
+    let Task { path: _, read, plan, from_study } = task;
+    let mut digest = Digest::new("recording", code)?;
+    let content = |file: &PathBuf| Ok((name(file), file.is_file().then(|| hashes.of(file)).transpose()?));
+    digest.add(&files.iter().map(content).collect::<Result<Vec<_>>>()?)?;
+    let mut read = read.clone();
+    if let Some(GridChoice::File(map)) = &mut read.grid {
+        *map = name(map);
+    }
+    digest.add(&(read, from_study))?;
+    let runs =
+        |(index, step): &(usize, &PlannedStep)| !step.is_study_step() || from_study.contains_key(index);
+    plan.steps.iter().enumerate().take_while(runs).try_for_each(|(_, step)| digest.add_step(step))?;
+    Ok(blake3::hash(&digest.bytes))
+}
+
+/// The key of a study step on these tables.
+pub fn of_study_step(
+    step: &PlannedStep,
+    tables: &BTreeMap<String, Table>,
+    summary_rows: usize,
+    code: &Code,
+) -> Result<Key> {
+    let mut digest = Digest::new("study", code)?;
+    digest.add_step(step)?;
+    digest.add(&(tables, summary_rows))?;
+    Ok(blake3::hash(&digest.bytes))
+}

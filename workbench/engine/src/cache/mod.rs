@@ -1,0 +1,140 @@
+//! Each recording's result as one file in the results folder, named after all that it depends on.
+//!
+//! There are no locks. An entry is renamed into place whole, and two runs that make the same one make it alike.
+
+mod code;
+mod hashes;
+mod key;
+pub(crate) mod sealed;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use code::Code;
+use hashes::Hashes;
+pub(crate) use key::Key;
+use myogrid_core::{Error, Result, Table};
+use sealed::Found;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::pipeline::PlannedStep;
+use crate::study::Batch;
+use crate::worker::{Outcome, Task};
+
+/// The folder within a results folder that holds the cache and the records of jobs.
+pub(crate) const STATE_FOLDER: &str = ".myogrid";
+
+/// A hash's file, in one of 256 folders, since shared file systems are slow with very full ones.
+fn filed(folder: &Path, hash: &blake3::Hash) -> PathBuf {
+    let name = hash.to_hex();
+    folder.join(&name[..2]).join(name.as_str())
+}
+
+/// What a cache has been used for since it was opened. A recording counts once in each pass.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Tally {
+    /// The results that it had.
+    pub reused: usize,
+    /// The results that were made and stored.
+    pub analysed: usize,
+    /// The entries that were damaged, and so not used.
+    pub damaged: usize,
+}
+
+/// The cache of one results folder, for one run of one batch.
+pub struct Cache {
+    entries: PathBuf,
+    hashes: Hashes,
+    code: Code,
+    reused: AtomicUsize,
+    analysed: AtomicUsize,
+    damaged: AtomicUsize,
+}
+
+impl Cache {
+    /// Notes the builds of myogrid and of the batch's plugins. Nothing is written yet.
+    pub fn open(results_folder: &Path, batch: &Batch) -> Result<Self> {
+        let state = results_folder.join(STATE_FOLDER);
+        Ok(Self {
+            entries: state.join("cache"),
+            hashes: Hashes::new(&state.join("hashes")),
+            code: Code::of(batch.plans())?,
+            reused: AtomicUsize::new(0),
+            analysed: AtomicUsize::new(0),
+            damaged: AtomicUsize::new(0),
+        })
+    }
+
+    /// What it has been used for so far.
+    pub fn tally(&self) -> Tally {
+        let [reused, analysed, damaged] =
+            [&self.reused, &self.analysed, &self.damaged].map(|count| count.load(Ordering::Relaxed));
+        Tally { reused, analysed, damaged }
+    }
+
+    /// The files of myogrid and the plugins, and their hashes.
+    pub(crate) fn code(&self) -> BTreeMap<PathBuf, String> {
+        self.code.hashes()
+    }
+
+    pub(crate) fn key(&self, task: &Task) -> Result<Key> {
+        key::of_task(task, &key::files_read(task), &self.code, &self.hashes)
+    }
+
+    /// The key, unless no run has read the task's file: then there is no result, and a login node need not read it.
+    pub(crate) fn key_if_seen(&self, task: &Task) -> Result<Option<Key>> {
+        (!task.path.is_file() || self.hashes.has_seen(&task.path)).then(|| self.key(task)).transpose()
+    }
+
+    pub(crate) fn study_key(
+        &self,
+        step: &PlannedStep,
+        tables: &BTreeMap<String, Table>,
+        summary_rows: usize,
+    ) -> Result<Key> {
+        key::of_study_step(step, tables, summary_rows, &self.code)
+    }
+
+    pub(crate) fn load<T: DeserializeOwned>(&self, key: &Key) -> Option<T> {
+        let found = sealed::read(&filed(&self.entries, key));
+        self.damaged.fetch_add(matches!(found, Found::Damaged).into(), Ordering::Relaxed);
+        found.whole()
+    }
+
+    pub(crate) fn store(&self, key: &Key, value: &impl Serialize) -> Result<()> {
+        self.code.check_unchanged()?;
+        sealed::write(&filed(&self.entries, key), value)
+    }
+
+    pub(crate) fn outcome(&self, key: &Key) -> Option<Outcome> {
+        self.load(key).inspect(|_| _ = self.reused.fetch_add(1, Ordering::Relaxed))
+    }
+
+    fn failure_path(&self, key: &Key) -> PathBuf {
+        filed(&self.entries, key).with_extension("failed")
+    }
+
+    /// Why the last attempt failed. This is only ever reported: a run tries again.
+    pub(crate) fn failure(&self, key: &Key) -> Option<Error> {
+        sealed::read(&self.failure_path(key)).whole()
+    }
+
+    pub(crate) fn forget_failure(&self, key: &Key) {
+        let _ = std::fs::remove_file(self.failure_path(key));
+    }
+
+    /// Keeps a recording's result, or why it has none.
+    pub(crate) fn keep(&self, key: &Key, outcome: &Result<Outcome>) -> Result<()> {
+        match outcome {
+            Ok(outcome) => {
+                self.store(key, outcome)?;
+                self.analysed.fetch_add(1, Ordering::Relaxed);
+                self.forget_failure(key);
+                Ok(())
+            }
+            Err(error) => sealed::write(&self.failure_path(key), error),
+        }
+    }
+}
