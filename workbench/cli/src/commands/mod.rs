@@ -1,6 +1,7 @@
 //! One module for each command.
 
 pub mod analyze;
+pub mod batch;
 pub mod check;
 pub mod demo;
 pub mod files;
@@ -13,8 +14,10 @@ pub mod tui;
 use std::path::Path;
 
 use myogrid_core::Result;
+use myogrid_engine::cluster::granted_cores;
 use myogrid_engine::results::Results;
 use myogrid_engine::study::Batch;
+use myogrid_engine::worker::{Event, Pool};
 
 use crate::arguments::Running;
 use crate::view;
@@ -40,10 +43,14 @@ impl Status {
 /// Runs a batch with a progress bar, and tells of its warnings and failures.
 fn execute(batch: &Batch, running: &Running, out: Option<&Path>) -> Result<Results> {
     out.map(myogrid_engine::results::check_writable).transpose()?;
-    let progress = view::Progress::new();
-    let results = batch.run(&running.pool(), &|event| progress.tell(&event));
-    drop(progress);
-    results.inspect(view::problems)
+    with_progress(running, |pool, tell| batch.run(pool, tell)).inspect(view::problems)
+}
+
+/// Does work under a progress bar, on no more cores than a scheduler has granted.
+fn with_progress<T>(running: &Running, work: impl FnOnce(&Pool, &(dyn Fn(Event) + Sync)) -> T) -> T {
+    let (mut pool, progress) = (running.pool(), view::Progress::new());
+    pool.jobs = pool.jobs.min(granted_cores().unwrap_or(usize::MAX));
+    work(&pool, &|event| progress.tell(&event))
 }
 
 /// Writes the results if there are any, and a folder for them.
