@@ -8,7 +8,7 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate, tui};
+use commands::{Status, analyze, batch, check, demo, files, init, plugin, run, simulate, tui};
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]
@@ -33,6 +33,8 @@ enum Command {
     Check(check::Arguments),
     /// Run a study and write its results
     Run(run::Arguments),
+    #[command(flatten)]
+    Batch(batch::Command),
     #[command(flatten)]
     Files(files::Command),
     /// List and describe plugins and their steps
@@ -60,6 +62,7 @@ fn main() -> ExitCode {
         Command::Init(arguments) => init::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
+        Command::Batch(command) => batch::run(&command),
         Command::Plugin(command) => plugin::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Worker { threads } => myogrid_engine::worker::serve(threads),
