@@ -1,5 +1,6 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,20 +11,20 @@ pub type Estimate = Result<f64>;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 enum Values {
-    Numbers(Vec<f64>),
+    Numbers(Arc<[f64]>),
     /// Key columns repeat one text for thousands of rows, so a run shares its text.
     Texts {
-        texts: Vec<String>,
-        codes: Vec<u32>,
+        texts: Arc<[String]>,
+        codes: Arc<[u32]>,
     },
 }
 
 /// A named column of numbers or of text. A missing number is NaN; missing text is empty.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Column {
-    name: String,
-    unit: String,
-    help: String,
+    name: Arc<str>,
+    unit: Arc<str>,
+    help: Arc<str>,
     measure: bool,
     values: Values,
     reasons: BTreeMap<usize, String>,
@@ -32,9 +33,9 @@ pub struct Column {
 impl Column {
     fn new(name: String, values: Values) -> Self {
         Self {
-            name,
-            unit: String::new(),
-            help: String::new(),
+            name: name.into(),
+            unit: Arc::default(),
+            help: Arc::default(),
             measure: false,
             values,
             reasons: BTreeMap::new(),
@@ -70,22 +71,22 @@ impl Column {
             }
             codes.push(texts.len() as u32 - 1);
         }
-        Self::new(name.into(), Values::Texts { texts, codes })
+        Self::new(name.into(), Values::Texts { texts: texts.into(), codes: codes.into() })
     }
 
     /// The same column under another name.
     pub fn named(self, name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..self }
+        Self { name: name.into().into(), ..self }
     }
 
     /// The same column with a unit.
     pub fn with_unit(self, unit: impl Into<String>) -> Self {
-        Self { unit: unit.into(), ..self }
+        Self { unit: unit.into().into(), ..self }
     }
 
     /// The same column with a sentence on what it means.
     pub fn with_help(self, help: impl Into<String>) -> Self {
-        Self { help: help.into(), ..self }
+        Self { help: help.into().into(), ..self }
     }
 
     /// The same column, marked or not as a measure: one that gets trends, statistics and plots.
@@ -95,7 +96,8 @@ impl Column {
 
     /// The same values with the name, unit, help and measure mark of another column.
     pub fn described_like(self, other: &Column) -> Self {
-        self.named(&other.name).with_unit(&other.unit).with_help(&other.help).with_measure(other.measure)
+        let (name, unit, help) = (other.name.clone(), other.unit.clone(), other.help.clone());
+        Self { name, unit, help, measure: other.measure, ..self }
     }
 
     /// The same column with reasons for its missing values, by row. Other rows' are dropped.
@@ -272,6 +274,35 @@ impl Table {
         Ok(())
     }
 
+    /// Holds in common with `other` whatever their columns of one place have alike, which changes no value.
+    ///
+    /// The tables of thousands of recordings mostly repeat one another's keys, axes and descriptions.
+    pub fn share_memory_with(&mut self, other: &Table) {
+        fn share<T: ?Sized>(own: &mut Arc<T>, other: &Arc<T>, is_same: fn(&T, &T) -> bool) {
+            if !Arc::ptr_eq(own, other) && is_same(own, other) {
+                *own = other.clone();
+            }
+        }
+        for (own, other) in self.0.iter_mut().zip(&other.0) {
+            share(&mut own.name, &other.name, str::eq);
+            share(&mut own.unit, &other.unit, str::eq);
+            share(&mut own.help, &other.help, str::eq);
+            match (&mut own.values, &other.values) {
+                (Values::Numbers(own), Values::Numbers(other)) => {
+                    share(own, other, |a, b| a.iter().map(|x| x.to_bits()).eq(b.iter().map(|x| x.to_bits())));
+                }
+                (
+                    Values::Texts { texts, codes },
+                    Values::Texts { texts: other_texts, codes: other_codes },
+                ) => {
+                    share(texts, other_texts, <[String]>::eq);
+                    share(codes, other_codes, <[u32]>::eq);
+                }
+                _ => {}
+            }
+        }
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.0.first().map_or(0, Column::len)
@@ -289,7 +320,7 @@ impl Table {
 
     /// The column of this name.
     pub fn column(&self, name: &str) -> Option<&Column> {
-        self.0.iter().find(|column| column.name == name)
+        self.0.iter().find(|column| *column.name == *name)
     }
 
     /// The values of a column of numbers that must be there, with NaN for a missing one.
@@ -323,7 +354,7 @@ impl Table {
             }
             let mut next = 0;
             for column in &table.0 {
-                match names.iter().position(|name| *name == column.name) {
+                match names.iter().position(|name| **name == *column.name) {
                     Some(known) => next = known + 1,
                     None => {
                         names.insert(next, &column.name);
@@ -356,6 +387,18 @@ mod tests {
         assert_eq!(cv.estimate(0), Err("no travel".into()));
         assert_eq!((cv.number(1), cv.number(2), cv.number(3)), (Some(4.0), None, None));
         assert_eq!(table.text("id", 3), "c");
+    }
+
+    #[test]
+    fn sharing_memory_changes_no_value() {
+        let table = |id, power| {
+            let axis = Column::numbers("frequency", [20.0, f64::NAN]);
+            Table::new([Column::texts("id", [id; 2]), axis, Column::numbers("power", [power, 1.0])]).unwrap()
+        };
+        let (first, mut second) = (table("a", 0.0), table("b", -0.0));
+        second.share_memory_with(&first);
+        assert_eq!(second, table("b", -0.0));
+        assert!(std::ptr::eq(first.numbers("frequency").unwrap(), second.numbers("frequency").unwrap()));
     }
 
     #[test]
