@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use myogrid_core::{Error, Result, bail};
+use serde::{Deserialize, Serialize};
 
 const PREFIX: &str = ".myogrid-";
 const SUFFIX: &str = ".part";
@@ -13,13 +14,30 @@ const ATTEMPTS: u32 = 5;
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 3600);
 
 /// What tells one writing of a file from another, and survives a rename.
-fn mark(path: &Path) -> Option<(u64, SystemTime)> {
+type Mark = Option<(u64, u64, SystemTime)>;
+
+/// The files that one call of [`together`] wrote.
+#[derive(Serialize, Deserialize)]
+pub struct Receipt(Vec<(String, Mark)>);
+
+impl Receipt {
+    fn count_in(&self, folder: &Path) -> usize {
+        self.0.iter().filter(|(file, own)| own.is_some() && mark(&folder.join(file)) == *own).count()
+    }
+
+    /// Whether they are all still there, untouched.
+    pub fn holds_in(&self, folder: &Path) -> bool {
+        self.count_in(folder) == self.0.len()
+    }
+}
+
+fn mark(path: &Path) -> Mark {
     let facts = path.metadata().ok()?;
     #[cfg(unix)]
     let number = std::os::unix::fs::MetadataExt::ino(&facts);
     #[cfg(not(unix))]
-    let number = facts.len();
-    Some((number, facts.modified().ok()?))
+    let number = 0;
+    Some((number, facts.len(), facts.modified().ok()?))
 }
 
 fn sweep(folder: &Path) {
@@ -41,7 +59,7 @@ pub fn together(
     files: &[String],
     stale: &dyn Fn() -> Vec<PathBuf>,
     write: &dyn Fn(&Path) -> Result<()>,
-) -> Result<()> {
+) -> Result<Receipt> {
     let failed =
         |path: &Path, error| Error::from(error).about(format_args!("cannot write {}", path.display()));
     sweep(folder);
@@ -53,7 +71,7 @@ pub fn together(
         // Messages name the file that the user knows.
         let hidden = format!("{}{}", name.display(), std::path::MAIN_SEPARATOR);
         write(&staged).map_err(|error| error.to_string().replace(&hidden, ""))?;
-        let marks: Vec<_> = files.iter().map(|file| mark(&staged.join(file))).collect();
+        let receipt = Receipt(files.iter().map(|file| (file.clone(), mark(&staged.join(file)))).collect());
         for path in stale() {
             match std::fs::remove_file(&path) {
                 Err(error) if error.kind() != ErrorKind::NotFound => return Err(failed(&path, error)),
@@ -64,9 +82,8 @@ pub fn together(
             std::fs::rename(staged.join(file), folder.join(file))
                 .map_err(|e| failed(&folder.join(file), e))?;
         }
-        let ours = files.iter().zip(marks).filter(|(file, own)| mark(&folder.join(file)) == *own).count();
-        if ours == 0 || ours == files.len() {
-            return Ok(());
+        if [0, files.len()].contains(&receipt.count_in(folder)) {
+            return Ok(receipt);
         }
         // Two runs wait for different times, so that they do not meet again.
         std::thread::sleep(Duration::from_millis(u64::from(attempt * (20 + std::process::id() % 97))));

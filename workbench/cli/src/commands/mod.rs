@@ -55,8 +55,17 @@ fn with_progress<T>(running: &Running, work: impl FnOnce(&Pool, &(dyn Fn(Event) 
 
 /// Writes the results if there are any, and a folder for them.
 fn write(results: &Results, out: Option<&Path>, with_report: bool) -> Result<Status> {
+    write_by(results, out, with_report, |folder| results.write(folder))
+}
+
+fn write_by(
+    results: &Results,
+    out: Option<&Path>,
+    with_report: bool,
+    write_tables: impl FnOnce(&Path) -> Result<()>,
+) -> Result<Status> {
     if let Some(folder) = out.filter(|_| !results.recordings.is_empty()) {
-        results.write(folder)?;
+        write_tables(folder)?;
         view::note(format_args!("The tables are in {}", folder.display()));
         if with_report {
             view::note(format_args!("The report is {}", myogrid_report::write(results, folder)?.display()));

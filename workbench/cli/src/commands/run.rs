@@ -107,8 +107,7 @@ pub fn run_study(
     warn_of_problems(study);
     let cache = open_cache(&batch, out)?;
     let results = with_progress(running, |pool, tell| batch.run_cached(&cache, pool, tell))?;
-    tell_of_cache(cache.tally());
-    conclude(&results, out, running.json, with_report)
+    conclude(&results, &cache, out, running.json, with_report)
 }
 
 pub fn tell_of_cache(Tally { reused, analysed, damaged }: Tally) {
@@ -119,7 +118,14 @@ pub fn tell_of_cache(Tally { reused, analysed, damaged }: Tally) {
 }
 
 /// Prints a study's problems and results, and writes them.
-pub fn conclude(results: &Results, out: &Path, json: bool, with_report: bool) -> Result<Status> {
+pub fn conclude(
+    results: &Results,
+    cache: &Cache,
+    out: &Path,
+    json: bool,
+    with_report: bool,
+) -> Result<Status> {
+    tell_of_cache(cache.tally());
     view::problems(results);
     if json {
         view::json(&json_rows(&results.summary))?;
@@ -132,5 +138,5 @@ pub fn conclude(results: &Results, out: &Path, json: bool, with_report: bool) ->
             out.display()
         ));
     }
-    super::write(results, Some(out), with_report)
+    super::write_by(results, Some(out), with_report, |folder| results.write_if_changed(folder, cache))
 }

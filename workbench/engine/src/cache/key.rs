@@ -72,6 +72,13 @@ pub fn of_task(task: &Task, files: &[PathBuf], code: &Code, hashes: &Hashes) -> 
     Ok(blake3::hash(&digest.bytes))
 }
 
+/// The key of anything else.
+pub fn of_value(kind: &str, value: &impl Serialize, code: &Code) -> Result<Key> {
+    let mut digest = Digest::new(kind, code)?;
+    digest.add(value)?;
+    Ok(blake3::hash(&digest.bytes))
+}
+
 /// The key of a study step on these tables.
 pub fn of_study_step(
     step: &PlannedStep,

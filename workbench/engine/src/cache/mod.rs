@@ -7,9 +7,10 @@ mod hashes;
 mod key;
 pub(crate) mod sealed;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use code::Code;
 use hashes::Hashes;
@@ -48,6 +49,8 @@ pub struct Cache {
     entries: PathBuf,
     hashes: Hashes,
     code: Code,
+    /// The keys of the results that it has served or stored.
+    used: Mutex<BTreeSet<[u8; blake3::OUT_LEN]>>,
     reused: AtomicUsize,
     analysed: AtomicUsize,
     damaged: AtomicUsize,
@@ -61,6 +64,7 @@ impl Cache {
             entries: state.join("cache"),
             hashes: Hashes::new(&state.join("hashes")),
             code: Code::of(batch.plans())?,
+            used: Mutex::default(),
             reused: AtomicUsize::new(0),
             analysed: AtomicUsize::new(0),
             damaged: AtomicUsize::new(0),
@@ -97,6 +101,15 @@ impl Cache {
         key::of_study_step(step, tables, summary_rows, &self.code)
     }
 
+    /// A key for what follows from the results used so far and from `rest`.
+    pub(crate) fn key_of_run(&self, rest: &impl Serialize) -> Result<Key> {
+        key::of_value("run", &(&*self.used(), rest), &self.code)
+    }
+
+    fn used(&self) -> MutexGuard<'_, BTreeSet<[u8; blake3::OUT_LEN]>> {
+        self.used.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub(crate) fn load<T: DeserializeOwned>(&self, key: &Key) -> Option<T> {
         let found = sealed::read(&filed(&self.entries, key));
         self.damaged.fetch_add(matches!(found, Found::Damaged).into(), Ordering::Relaxed);
@@ -109,7 +122,10 @@ impl Cache {
     }
 
     pub(crate) fn outcome(&self, key: &Key) -> Option<Outcome> {
-        self.load(key).inspect(|_| _ = self.reused.fetch_add(1, Ordering::Relaxed))
+        let outcome = self.load(key)?;
+        self.reused.fetch_add(1, Ordering::Relaxed);
+        self.used().insert(*key.as_bytes());
+        Some(outcome)
     }
 
     fn failure_path(&self, key: &Key) -> PathBuf {
@@ -131,6 +147,7 @@ impl Cache {
             Ok(outcome) => {
                 self.store(key, outcome)?;
                 self.analysed.fetch_add(1, Ordering::Relaxed);
+                self.used().insert(*key.as_bytes());
                 self.forget_failure(key);
                 Ok(())
             }

@@ -5,7 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
-use myogrid_core::Result;
+use myogrid_core::{Result, ensure};
 
 use super::job::{Job, Work};
 use super::packing::{merge_needs, task_needs};
@@ -61,19 +61,27 @@ impl Script {
 
 fn options(job: &Job, work: &Work, settings: &SlurmSettings, sizes: &[u64]) -> Result<Vec<String>> {
     let mut options = vec!["--parsable".into(), format!("--job-name={}", job.slurm_name(work))];
-    // Slurm reads `%` and `\` in a log's path as patterns, so the path is relative and holds none of the user's.
-    options.push(format!("--chdir={}", text(&job.folder)?));
+    // Slurm reads the whole of a log's path as a pattern, in which `%%` is `%` and any `\` turns `%a` off.
+    let folder = text(&job.folder)?.replace('%', "%%");
+    ensure!(
+        !folder.contains('\\'),
+        "Slurm cannot write logs under a path with a backslash, as {} is; choose another `--out`",
+        job.folder.display()
+    );
     let (needs, time, memory) = match work {
         Work::Recordings { tasks, .. } => {
             let cap = settings.max_concurrent.map(|cap| format!("%{cap}")).unwrap_or_default();
             options.push(format!("--array=0-{}{cap}", tasks.len() - 1));
-            let log = Job::log_name(work, Some("%a"));
+            let log = format!("{folder}/{}", Job::log_name(work, Some("%a")));
             options.extend([format!("--output={log}"), format!("--error={log}")]);
             (task_needs(tasks, sizes, job.cores), settings.time.as_ref(), &settings.memory)
         }
         _ => {
             let log = Job::log_name(work, None);
-            options.extend([format!("--output={}", log.replace(".log", ".out")), format!("--error={log}")]);
+            options.extend([
+                format!("--output={folder}/{}", log.replace(".log", ".out")),
+                format!("--error={folder}/{log}"),
+            ]);
             (
                 merge_needs(sizes),
                 settings.merge_time.as_ref().or(settings.time.as_ref()),

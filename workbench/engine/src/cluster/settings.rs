@@ -6,13 +6,12 @@ use myogrid_core::{Result, ensure};
 use serde::Deserialize;
 
 /// The options of sbatch that tie a study's jobs together, long and short.
-const RESERVED: [(&str, &str); 9] = [
+const RESERVED: [(&str, &str); 8] = [
     ("--array", "-a"),
     ("--dependency", "-d"),
     ("--job-name", "-J"),
     ("--output", "-o"),
     ("--error", "-e"),
-    ("--chdir", "-D"),
     ("--wait", "-W"),
     ("--clusters", "-M"),
     ("--wrap", "--wrap"),

@@ -10,7 +10,7 @@ use super::fate::{self, Fate, Tasks};
 use super::granted_cores;
 use super::job::{self, Job, Work};
 use super::slurm::Queue;
-use crate::cache::{Cache, Tally, sealed};
+use crate::cache::{Cache, sealed};
 use crate::results::{Failure, Results};
 use crate::study::{Batch, Pass};
 use crate::worker::Pool;
@@ -51,7 +51,7 @@ impl Stage {
     }
 
     /// Does its work on the frozen study.
-    pub fn run(&self) -> Result<(StageOutcome, Tally)> {
+    pub fn run(&self) -> Result<(StageOutcome, Cache)> {
         let job = &self.job;
         if let Some(file) = job::first_changed(&job.code, &job.working_folder) {
             bail!("{} has changed since the study was submitted; submit it again", file.display());
@@ -79,7 +79,7 @@ impl Stage {
                 json: job.json,
             },
         };
-        Ok((outcome, cache.tally()))
+        Ok((outcome, cache))
     }
 
     /// Records that it came to its own end, with this exit status.

@@ -12,7 +12,8 @@ use serde_json::{Map, Value, json};
 
 use super::Results;
 use super::format::stored;
-use crate::publish;
+use crate::cache::Cache;
+use crate::publish::{self, Receipt};
 
 const COLUMNS_FILE: &str = "columns.json";
 const STORE_FILE: &str = "results.h5";
@@ -110,6 +111,27 @@ impl Results {
 
     /// Writes every table into a folder, replacing those of an earlier run.
     pub fn write(&self, folder: &Path) -> Result<()> {
+        self.publish(folder).map(drop)
+    }
+
+    /// The same for results that came through this cache, unless the folder has these very tables, untouched.
+    pub fn write_if_changed(&self, folder: &Path, cache: &Cache) -> Result<()> {
+        // The recordings' own tables, which are the bulk, follow from their names and the keys that were used.
+        let failures: Vec<_> = self.failures.iter().map(|failure| (&failure.name, &failure.error)).collect();
+        let key = cache.key_of_run(&(
+            &self.summary,
+            &self.study_tables,
+            failures,
+            self.provenance().to_string(),
+        ))?;
+        if cache.load::<Receipt>(&key).is_some_and(|receipt| receipt.holds_in(folder)) {
+            return Ok(());
+        }
+        // A receipt only saves time.
+        self.publish(folder).map(|receipt| drop(cache.store(&key, &receipt)))
+    }
+
+    fn publish(&self, folder: &Path) -> Result<Receipt> {
         std::fs::create_dir_all(folder)
             .map_err(|error| Error::from(error).about(format_args!("cannot create {}", folder.display())))?;
         let steps = self.plans.iter().flat_map(|plan| &plan.steps);

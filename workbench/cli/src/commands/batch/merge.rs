@@ -2,7 +2,7 @@ use myogrid_core::Result;
 use myogrid_engine::cluster;
 
 use crate::arguments::Running;
-use crate::commands::run::{Choices, Target, conclude, open_cache, tell_of_cache};
+use crate::commands::run::{Choices, Target, conclude, open_cache};
 use crate::commands::{Status, with_progress};
 
 #[derive(clap::Args)]
@@ -26,6 +26,5 @@ pub fn run(Arguments { target, no_report, choices, running }: &Arguments) -> Res
     let (batch, out) = (choices.batch(target)?.with_figures(!no_report), target.results()?);
     let cache = open_cache(&batch, &out)?;
     let results = with_progress(running, |pool, tell| cluster::merge(&batch, &cache, pool, tell))?;
-    tell_of_cache(cache.tally());
-    conclude(&results, &out, running.json, !no_report)
+    conclude(&results, &cache, &out, running.json, !no_report)
 }

@@ -18,12 +18,14 @@ pub struct Arguments {
 
 pub fn run(Arguments { job, stage, task }: &Arguments) -> Result<Status> {
     let stage = Stage::find(job, stage, *task)?;
-    let (outcome, tally) = stage.run()?;
-    tell_of_cache(tally);
+    let (outcome, cache) = stage.run()?;
     let status = match outcome {
-        StageOutcome::Cached(failures) => tell_of_failures(&failures),
+        StageOutcome::Cached(failures) => {
+            tell_of_cache(cache.tally());
+            tell_of_failures(&failures)
+        }
         StageOutcome::Merged { results, folder, with_report, json } => {
-            conclude(&results, &folder, json, with_report)?
+            conclude(&results, &cache, &folder, json, with_report)?
         }
     };
     stage.finish(status as u8).map(|()| status)

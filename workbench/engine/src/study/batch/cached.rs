@@ -5,7 +5,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use myogrid_core::{Error, Result};
 
-use super::{Batch, Pass, Shared, StudyStep};
+use super::{Batch, Likeness, Pass, Shared, StudyStep};
 use crate::cache::{Cache, Key};
 use crate::results::{Failure, Results};
 use crate::worker::{Event, Outcome, Pool};
@@ -95,7 +95,8 @@ impl Run<'_> {
             let made = self.pool.worker(self.pool.jobs).study_step(step, tables, rows)?;
             self.cache.store(&key, &made).map(|()| made)
         };
-        let keep = |outcome| self.batch.trimmed(outcome);
+        let likeness = Likeness::default();
+        let keep = |outcome| self.batch.trimmed(outcome, &likeness);
         self.batch.advance(stop, &|pass| self.pass(pass.number, &pass.recordings, &pass.shared, keep), study)
     }
 
@@ -135,7 +136,7 @@ impl Batch {
     /// How far the cache has each recording, and the keys of the failures. This runs no step.
     pub(crate) fn standings(&self, cache: &Cache) -> (Vec<Standing>, Vec<Key>) {
         let found = Mutex::new((vec![Standing::Missing(0); self.items.len()], Vec::new()));
-        let last = self.passes() - 1;
+        let (last, likeness) = (self.passes() - 1, Likeness::default());
         let look = |pass: &Pass, index: usize| {
             let key = self.task(index, &pass.shared).and_then(|task| cache.key_if_seen(&task));
             let known = key.clone().ok().flatten();
@@ -151,12 +152,13 @@ impl Batch {
             let mut found = found.lock().unwrap_or_else(PoisonError::into_inner);
             found.1.extend(known.filter(|_| matches!(standing, Standing::Failed(..))));
             found.0[index] = standing;
-            outcome.map(|outcome| self.trimmed(outcome)).ok_or_else(|| Error::new("missing"))
+            outcome.ok_or_else(|| Error::new("missing"))
         };
         let study: StudyStep = &|step, tables, rows| {
             cache.load(&cache.study_key(step, &tables, rows)?).ok_or_else(|| "it has not run".into())
         };
-        let whole = |pass: &Pass| Ok(pass.recordings.iter().map(|&index| look(pass, index)).collect());
+        let held = |pass: &Pass, index| look(pass, index).map(|outcome| self.trimmed(outcome, &likeness));
+        let whole = |pass: &Pass| Ok(pass.recordings.iter().map(|&index| held(pass, index)).collect());
         if let Ok((_, pass)) = self.advance(last, &whole, study) {
             pass.recordings.iter().for_each(|&index| drop(look(&pass, index)));
         }

@@ -1,12 +1,14 @@
 //! Runs recordings through their plans, with any study steps in between, and gathers the results.
 
 mod cached;
+mod likeness;
 mod snapshot;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 pub(crate) use cached::Standing;
+use likeness::Likeness;
 use myogrid_core::{Column, Result, Table};
 use myogrid_sdk::OutputKind;
 use serde::{Deserialize, Serialize};
@@ -232,8 +234,8 @@ impl Batch {
         })
     }
 
-    /// The outcome without the tables that nothing will read.
-    fn trimmed(&self, mut outcome: Outcome) -> Outcome {
+    /// The outcome in little memory, and without the tables that nothing will read.
+    fn trimmed(&self, mut outcome: Outcome, likeness: &Likeness) -> Outcome {
         let steps = || self.plans.iter().filter(|_| !self.with_figures).flat_map(|plan| &plan.steps);
         for step in steps() {
             for output in step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Figure) {
@@ -245,6 +247,7 @@ impl Batch {
                 }
             }
         }
+        outcome.tables.iter_mut().for_each(|(name, table)| likeness.share(name, table));
         outcome
     }
 
@@ -348,6 +351,7 @@ impl Batch {
 
     fn gather(&self, outcomes: Vec<Result<Outcome>>, shared: Shared) -> Result<Results> {
         let (mut recordings, mut failures, mut summaries) = (Vec::new(), Vec::new(), Vec::new());
+        let likeness = Likeness::default();
         for (item, outcome) in self.items.iter().zip(outcomes) {
             let outcome = match outcome {
                 Ok(outcome) => outcome,
@@ -368,9 +372,11 @@ impl Batch {
             for (name, table) in outcome.tables {
                 match name.as_str() {
                     "summary" => summaries.push((item.plan, item.labelled(table, true)?)),
-                    _ => drop(
-                        tables.insert(name, results::with_reasons_as_warnings(item.labelled(table, false)?)?),
-                    ),
+                    _ => {
+                        let mut table = results::with_reasons_as_warnings(item.labelled(table, false)?)?;
+                        likeness.share(&name, &mut table);
+                        tables.insert(name, table);
+                    }
                 }
             }
             recordings.push(Analysed { name: item.name.clone(), tables, provenance });
@@ -378,10 +384,12 @@ impl Batch {
         // The main plan's columns set the order, whichever recording comes first.
         let layout = summaries.iter().find(|(plan, _)| *plan == 0).map(|(_, table)| table.select([]));
         let parts: Vec<_> = layout.iter().chain(summaries.iter().map(|(_, table)| table)).collect();
+        let summary = results::with_reasons_as_warnings(Table::stacked(&parts))?;
+        drop(summaries);
         let mut results = Results {
             name: self.name.clone(),
             plans: self.plans.clone(),
-            summary: results::with_reasons_as_warnings(Table::stacked(&parts))?,
+            summary,
             recordings,
             failures,
             study_tables: shared.tables,
