@@ -65,7 +65,9 @@ def costs_of(program, count, options):
             costs[what] = measure(program, folder, *command)
         cache = sum(path.stat().st_size for path in folder.glob("results/.myogrid/*/*/*"))
         size = (folder / "0.h5").stat().st_size
-    print(f"{count} simulated recordings of {size / 1e6:.2f} MB, each {cache / count / 1e3:.0f} kB in the cache")
+    print(
+        f"{count} simulated recordings of {size / 1e6:.2f} MB, each {cache / count / 1e3:.0f} kB in the cache"
+    )
     for what, cost in costs.items():
         print(f"  {what:13}{cost.seconds:8.2f} s {cost.cpu_seconds:8.2f} s of CPU {cost.megabytes:6.0f} MB")
     return costs

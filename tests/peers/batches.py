@@ -34,7 +34,9 @@ class Site(Lab):
         environment = {**os.environ, "XDG_DATA_HOME": str(self / ".data")}
         command = [*self.prefix, self.program, *map(str, arguments)]
         pipe = subprocess.PIPE
-        return subprocess.Popen(command, cwd=self.folder, env=environment, stdout=pipe, stderr=pipe, text=True)
+        return subprocess.Popen(
+            command, cwd=self.folder, env=environment, stdout=pipe, stderr=pipe, text=True
+        )
 
     def run(self, *arguments, status=0):
         process = self.start(*arguments)

@@ -73,7 +73,9 @@ class Slurm:
         for name in ("state", "spool"):
             (folder / name).mkdir()
         configuration = folder / "slurm.conf"
-        configuration.write_text(CONFIGURATION.format(host=host, folder=folder, max_array_size=MAX_ARRAY_SIZE))
+        configuration.write_text(
+            CONFIGURATION.format(host=host, folder=folder, max_array_size=MAX_ARRAY_SIZE)
+        )
         # Without a second address, the resolver takes the machine to have no IPv4.
         hold = "ip link set lo up && ip address add 127.0.0.2/8 dev lo && echo up && exec cat"
         holder = subprocess.Popen(
@@ -85,7 +87,12 @@ class Slurm:
         self.run("mungekey", "--create", f"--keyfile={folder}/key")
         files = [f"--{name}-file={folder}/munge.{name}" for name in ("pid", "seed", "log")]
         self.daemon(
-            "munged", "--foreground", "--force", f"--key-file={folder}/key", f"--socket={folder}/socket", *files
+            "munged",
+            "--foreground",
+            "--force",
+            f"--key-file={folder}/key",
+            f"--socket={folder}/socket",
+            *files,
         )
         wait_for((folder / "socket").exists, "munged", 30)
         self.daemon("slurmctld", "-D", "-c")

@@ -171,7 +171,7 @@ def test_two_runs_into_one_folder_leave_the_tables_of_one(site):
 
 @pytest.fixture
 def small_disk(site):
-    """The site with a small file system at `disk`, in a mount namespace of its own, and a way to remount it."""
+    """Gives the site a small file system at `disk`, in its own mount namespace, and yields a shell there."""
     if subprocess.run([tool("unshare"), "--mount", "true"], check=False).returncode:
         absent("the right to make a mount namespace")
     (site / "disk").mkdir()
@@ -269,7 +269,9 @@ def test_bad_options_are_explained(site, options, phrase):
 
 def test_without_slurm_a_dry_run_works_and_a_submission_says_why_not(site):
     site.prefix = [tool("env"), f"PATH={site.folder}"]
-    assert "--array=0-2%2" in site.run("run", "--slurm", "--dry-run", "--tasks=3", "--max-concurrent=2").stdout
+    assert (
+        "--array=0-2%2" in site.run("run", "--slurm", "--dry-run", "--tasks=3", "--max-concurrent=2").stdout
+    )
     assert "login node" in site.run("run", "--slurm", status=2).stderr
     assert not (site / "results").exists()
     site.edit("study.toml", "[options]", '[slurm]\npartiton = "a"\n[options]')

@@ -104,7 +104,9 @@ def test_scancel_in_mid_run_gives_a_merge_that_names_the_missing(site, slurm):
     said = waiting.communicate()[1]
     assert waiting.returncode == 1, said
     failures = site.csv("results/failures.csv")
-    assert all(f"{name}: its result is missing, as its task was cancelled" in said for name in failures["recording"])
+    assert all(
+        f"{name}: its result is missing, as its task was cancelled" in said for name in failures["recording"]
+    )
     assert site.status()["failed"] == len(failures)
     assert_rerun_does_the_rest(site, len(failures))
     assert site.inputs() == inputs
@@ -112,7 +114,9 @@ def test_scancel_in_mid_run_gives_a_merge_that_names_the_missing(site, slurm):
 
 def test_a_task_killed_at_its_time_or_memory_limit_shows_as_that(site, slurm):
     site.small_study().run(*SUBMIT, *in_second_task("sleep 600"))
-    array = status_when(site, lambda status: status["done"] == 4 and status["running"])["slurm"]["active_jobs"][0]
+    array = status_when(site, lambda status: status["done"] == 4 and status["running"])["slurm"][
+        "active_jobs"
+    ][0]
     # The shortest limit is a minute, which need not be waited for.
     slurm.run("scontrol", "update", f"JobId={array}_1", "EndTime=now+1")
 
