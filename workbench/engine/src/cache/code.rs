@@ -19,7 +19,7 @@ pub struct Code {
 
 /// A plugin's file, and for a script the modules beside it, which it may import.
 fn files_of(origin: &Origin) -> Vec<PathBuf> {
-    let Origin::Library(path) = origin else { return Vec::new() };
+    let Some(path) = origin.path() else { return Vec::new() };
     let is_script = |path: &Path| path.extension().is_some_and(|extension| extension == "py");
     let folder = path.parent().filter(|_| is_script(path)).and_then(|folder| folder.read_dir().ok());
     let mut beside: Vec<_> = folder.into_iter().flatten().flatten().map(|entry| entry.path()).collect();
@@ -34,7 +34,8 @@ impl Code {
         let program =
             std::env::current_exe().map_err(|error| Error::from(error).about("myogrid's own file"))?;
         code.program = code.hash(program)?;
-        for origin in plans.iter().flat_map(|plan| plan.steps.iter().map(|step| &step.origin)) {
+        let readers = plans.iter().flat_map(|plan| &plan.readers).map(|reader| &reader.origin);
+        for origin in plans.iter().flat_map(|plan| &plan.steps).map(|step| &step.origin).chain(readers) {
             let hashes = files_of(origin).into_iter().map(|file| code.hash(file)).collect::<Result<_>>()?;
             code.plugins.insert(origin.clone(), hashes);
         }

@@ -37,7 +37,17 @@ impl<'a> Digest<'a> {
         // Every field is named, so that a new one cannot be left out of the key unnoticed.
         let PlannedStep { id, plugin, version, origin, spec, prefix, parameters, inputs } = step;
         let code = self.code;
-        self.add(&(id, plugin, version, code.plugin(origin), &spec.name, prefix, parameters, inputs))
+        self.add(&(
+            id,
+            plugin,
+            version,
+            code.plugin(origin),
+            &spec.name,
+            &spec.runtime,
+            prefix,
+            parameters,
+            inputs,
+        ))
     }
 }
 
@@ -57,7 +67,7 @@ fn name(file: &Path) -> PathBuf {
 
 /// The key of a task that reads these `files`.
 pub fn of_task(task: &Task, files: &[PathBuf], code: &Code, hashes: &Hashes) -> Result<Key> {
-    let Task { path: _, read, plan, from_study } = task;
+    let Task { path, read, plan, from_study } = task;
     let mut digest = Digest::new("recording", code)?;
     let content = |file: &PathBuf| Ok((name(file), file.is_file().then(|| hashes.of(file)).transpose()?));
     digest.add(&files.iter().map(content).collect::<Result<Vec<_>>>()?)?;
@@ -66,6 +76,8 @@ pub fn of_task(task: &Task, files: &[PathBuf], code: &Code, hashes: &Hashes) -> 
         *map = name(map);
     }
     digest.add(&(read, from_study))?;
+    let readers = plan.readers.iter().filter(|reader| reader.is_for(path));
+    digest.add(&Vec::from_iter(readers.map(|reader| (&reader.spec.name, code.plugin(&reader.origin)))))?;
     let runs =
         |(index, step): &(usize, &PlannedStep)| !step.is_study_step() || from_study.contains_key(index);
     plan.steps.iter().enumerate().take_while(runs).try_for_each(|(_, step)| digest.add_step(step))?;
