@@ -27,7 +27,7 @@ pub struct Column {
     help: Arc<str>,
     measure: bool,
     values: Values,
-    reasons: BTreeMap<usize, String>,
+    reasons: Arc<BTreeMap<usize, String>>,
 }
 
 impl Column {
@@ -38,7 +38,7 @@ impl Column {
             help: Arc::default(),
             measure: false,
             values,
-            reasons: BTreeMap::new(),
+            reasons: Arc::default(),
         }
     }
 
@@ -59,7 +59,7 @@ impl Column {
             }
         });
         let column = Self::numbers(name, numbers);
-        Self { reasons, ..column }
+        Self { reasons: reasons.into(), ..column }
     }
 
     /// A column of text.
@@ -105,7 +105,7 @@ impl Column {
         let applies = |(row, reason): &(usize, String)| {
             *row < self.len() && self.is_missing(*row) && !reason.is_empty()
         };
-        self.reasons = reasons.into_iter().filter(applies).collect();
+        self.reasons = Arc::new(reasons.into_iter().filter(applies).collect());
         self
     }
 
@@ -254,6 +254,7 @@ impl Table {
     pub fn new(columns: impl IntoIterator<Item = Column>) -> Result<Self> {
         let mut table = Self::default();
         columns.into_iter().try_for_each(|column| table.push(column))?;
+        table.0.shrink_to_fit();
         Ok(table)
     }
 
@@ -287,6 +288,7 @@ impl Table {
             share(&mut own.name, &other.name, str::eq);
             share(&mut own.unit, &other.unit, str::eq);
             share(&mut own.help, &other.help, str::eq);
+            share(&mut own.reasons, &other.reasons, BTreeMap::eq);
             match (&mut own.values, &other.values) {
                 (Values::Numbers(own), Values::Numbers(other)) => {
                     share(own, other, |a, b| a.iter().map(|x| x.to_bits()).eq(b.iter().map(|x| x.to_bits())));

@@ -120,7 +120,11 @@ pub fn with_reasons_as_warnings(table: Table) -> Result<Table> {
         });
         joined_warnings(split_warnings(&table.text("warnings", row)).map(String::from).chain(sentences))
     };
-    let warnings = own(Column::texts("warnings", (0..table.rows()).map(cell)));
+    let warnings = own(if explained.is_empty() && table.column("warnings").is_none() {
+        Column::texts("warnings", std::iter::repeat_n("", table.rows()))
+    } else {
+        Column::texts("warnings", (0..table.rows()).map(cell))
+    });
     Table::new(
         table.into_columns().into_iter().filter(|column| column.name() != "warnings").chain([warnings]),
     )
