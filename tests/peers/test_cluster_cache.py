@@ -4,6 +4,7 @@ import os
 import random
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
@@ -96,6 +97,29 @@ def test_another_build_of_a_plugin_or_of_the_program_is_not_served_stale(site):
     for path in (plugin, site.program):
         rebuild(path)
         assert site.analysed("--plugin-path", plugin) == 8
+
+
+READER = """\
+import numpy as np
+from myogrid_plugin import Signal, reader
+
+@reader(extensions=["lab"])
+def lab(content):
+    return {"emg": Signal(np.frombuffer(content, "<i2").reshape(-1, 1) * 0.01, 1000, "uV")}
+"""
+
+
+def test_an_edited_python_reader_redoes_the_files_that_it_reads(site):
+    (site / "own").mkdir()
+    (site / "own/lab.py").write_text(READER)
+    (site / "0.lab").write_bytes(random.Random(1).randbytes(8000))
+    site.edit("recordings.csv", "0.mat", "0.lab")
+    site.prefix = ["env", f"MYOGRID_PYTHON={sys.executable}", "MYOGRID_PLUGIN_PATH=own"]
+    assert [site.analysed(), site.analysed()] == [8, 0]
+    before = site.csv("results/summary.csv")["rms"][0]
+    site.edit("own/lab.py", "0.01", "0.02")
+    assert site.analysed() == 1
+    assert site.csv("results/summary.csv")["rms"][0] == pytest.approx(2 * before)
 
 
 def test_a_corrupt_input_fails_alone_and_a_removed_one_leaves_no_trace(site):

@@ -137,10 +137,10 @@ def test_a_task_killed_at_its_time_or_memory_limit_shows_as_that(site, slurm):
 def test_a_refused_job_leaves_nothing_queued(site, slurm):
     site.small_study()
     for option, phrase in [("--partition=none", "partition"), ("--merge-memory=9T", "Memory")]:
-        said = site.run(*SUBMIT, "--sbatch=--hold", option, status=2).stderr
+        said = site.run(*SUBMIT, "--setup=sleep 600", option, status=2).stderr
         assert "nothing was submitted" in said
         assert phrase in said
-        assert not slurm.run("squeue", "--noheader")
+        assert not slurm.run("squeue", "--noheader", "--states=pending,running")
         assert site.status()["slurm"] is None
 
 
@@ -163,7 +163,8 @@ def test_five_thousand_recordings_fit_a_small_array(site):
         (site / f"r{number}.mat").hardlink_to(site / f"{number % 2}.mat")
         rows.append(f"r{number}.mat,S{number // 2},{['before', 'after'][number % 2]},20")
     (site / "recordings.csv").write_text("\n".join(rows))
-    said = site.run(*SUBMIT, "--wait", "--tasks=100").stderr
+    (site / "quick.toml").write_text('[[step]]\nuse = "contractions"\n[[step]]\nuse = "amplitude"\n')
+    said = site.run(*SUBMIT, "--wait", "--tasks=100", "--pipeline=quick.toml").stderr
     assert f"5000 recordings in {MAX_ARRAY_SIZE} tasks" in said
     assert site.csv("results/summary.csv")["recording"].nunique() == 5000
     shutil.rmtree(site / "results")
