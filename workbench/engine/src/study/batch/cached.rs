@@ -29,7 +29,7 @@ struct Run<'a> {
     cache: &'a Cache,
     pool: &'a Pool,
     tell: Tell<'a>,
-    /// With one, failures stand, and only what it does not excuse is analysed.
+    /// With one, only what it does not excuse is analysed.
     excuse: Option<Excuse<'a>>,
 }
 
@@ -59,9 +59,8 @@ impl Run<'_> {
                 if let Some(outcome) = cache.outcome(&key) {
                     return Ok(keep(outcome));
                 }
-                let failure = self.excuse.and_then(|_| cache.failure(&key));
-                if let Some(error) = failure.or(excuse.as_deref().map(missing)) {
-                    return Err(error);
+                if let Some(why) = &excuse {
+                    return Err(cache.failure(&key).unwrap_or_else(|| missing(why)));
                 }
                 let outcome = analyse(task.clone());
                 if cache.key(&task)? != key {
