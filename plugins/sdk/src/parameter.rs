@@ -113,6 +113,11 @@ impl Parameter {
         Self { default: Some(default.into()), ..Self::new(name, ParameterKind::Boolean, help) }
     }
 
+    /// A text with a default.
+    pub fn text(name: &str, default: &str, help: &str) -> Self {
+        Self { default: Some(default.into()), ..Self::new(name, ParameterKind::Text, help) }
+    }
+
     /// One of a few words, of which the first is the default.
     pub fn choice(name: &str, choices: &[&str], help: &str) -> Self {
         Self {
