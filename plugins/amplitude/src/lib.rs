@@ -5,7 +5,7 @@ use std::ops::Range;
 use myogrid_dsp::moments::moments;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
-use myogrid_sdk::{Call, Column, Estimate, Input, Output, Result, Step, StepSpec};
+use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step, StepSpec};
 
 myogrid_sdk::plugin!(linkable: Amplitude);
 
@@ -23,12 +23,13 @@ impl Step for Amplitude {
             )
         };
         let spec = StepSpec::new("amplitude", "RMS and average rectified value of each channel, and their mean over channels")
-            .method("RMS and average rectified value were computed on each {montage} channel and averaged over {channels} channels.")
+            .method("RMS and average rectified value were computed on each {montage} channel over the {over} and averaged over {channels} channels.")
             .input(Input::emg())
             .input(Input::epochs())
             .output(columns(Output::summary(), "over the window, averaged over channels"))
             .output(columns(Output::epochs(), "over the epoch, averaged over channels"))
-            .output(columns(Output::channels(), "over the window"));
+            .output(columns(Output::channels(), "over the window"))
+            .parameter(Parameter::choice("over", &["window", "epochs"], "The window's value: of all its samples, or the mean of its epochs' values"));
         with_channel_choice(spec)
     }
 
@@ -41,8 +42,11 @@ impl Step for Amplitude {
         };
         let averaged =
             |values: &[f64]| -> Estimate { Ok(mean(chosen.clone()?.into_iter().map(|c| values[c]))) };
-        let whole = amplitudes(&emg.header().spans);
         let epochs = call.parallel_map(call.epochs(&emg)?, |epoch| amplitudes(&[epoch]));
+        let whole = match call.text("over")? {
+            "window" => amplitudes(&emg.header().spans),
+            _ => [0, 1].map(|m| (0..emg.width()).map(|c| mean(epochs.iter().map(|e| e[m][c]))).collect()),
+        };
         let of_channel = |m: usize, c: usize| match emg.header().channels[c].is_usable() {
             true => Ok(whole[m][c]),
             false => Err("the channel is left out".into()),

@@ -4,13 +4,16 @@
 //! are compiled for several instruction sets and chosen at run time. None fuses a multiply with an
 //! add, so they round alike on every processor.
 
+pub mod anfis;
 pub mod delay;
+pub mod entropy;
 pub mod fit;
 pub mod iir;
 pub mod layout;
 pub mod mains;
 pub mod moments;
 pub mod order;
+pub mod segmented;
 pub mod selection;
 pub mod spectrum;
 

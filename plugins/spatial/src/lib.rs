@@ -1,11 +1,12 @@
-//! Spatial filters: `single-differential`, `double-differential` and `laplacian`.
+//! Spatial filters: `single-differential`, `double-differential`, `laplacian` and `pair`.
 
+mod pair;
 mod stencil;
 
 use myogrid_sdk::{Call, Input, Output, Parameter, Result, Step, StepSpec, bail, ensure, montage};
 use stencil::Stencil;
 
-myogrid_sdk::plugin!(linkable: Differential::Single, Differential::Double, Laplacian);
+myogrid_sdk::plugin!(linkable: Differential::Single, Differential::Double, Laplacian, pair::Pair);
 
 const FIRST: [(f64, f32); 2] = [(-0.5, -1.0), (0.5, 1.0)];
 const SECOND: [(f64, f32); 3] = [(-1.0, 1.0), (0.0, -2.0), (1.0, 1.0)];
@@ -87,7 +88,7 @@ impl Step for Laplacian {
             montage::LAPLACIAN,
             "The normal double differential: the four neighbours less four times the centre",
         )
-        .method("The Laplacian was derived from each electrode and its four neighbours (scale: {scale}).")
+        .method("Where the layout allowed it, the Laplacian was derived from each electrode and its four neighbours (scale: {scale}).")
         .input(Input::emg().montages(&[montage::MONOPOLAR]))
         .output(Output::emg().montage(montage::LAPLACIAN))
         .parameter(Parameter::choice(
@@ -95,6 +96,7 @@ impl Step for Laplacian {
             &["none", "current-source-density"],
             "Current source density divides by the squared electrode spacing, giving µV/mm²",
         ))
+        .parameter(Parameter::boolean("optional", false, "Where the layout has no Laplacian, warn and pass the signal on"))
     }
 
     fn run(&self, call: &Call) -> Result<()> {
@@ -103,11 +105,6 @@ impl Step for Laplacian {
         if header.montage == montage::BIPOLAR {
             return call.share_signal("emg", header, "emg");
         }
-        ensure!(
-            header.montage == montage::MONOPOLAR,
-            "the Laplacian needs a monopolar signal, not {}",
-            header.montage
-        );
         let density = call.text("scale")? != "none";
         let scale = header.geometry.filter(|_| density).map_or(1.0, |grid| grid.ied_mm.powi(-2) as f32);
         let taps = [
@@ -117,9 +114,22 @@ impl Step for Laplacian {
             (0.0, 1.0, scale),
             (0.0, 0.0, -4.0 * scale),
         ];
-        let stencil = Stencil::new(header, &taps, montage::LAPLACIAN)?;
-        let stencil = stencil
-            .ok_or("no electrode has four neighbours; the Laplacian needs a grid of at least 3 × 3")?;
+        let stencil = || -> Result<Stencil> {
+            ensure!(
+                header.montage == montage::MONOPOLAR,
+                "the Laplacian needs a monopolar signal, not {}",
+                header.montage
+            );
+            Ok(Stencil::new(header, &taps, montage::LAPLACIAN)?
+                .ok_or("no electrode has four neighbours; the Laplacian needs a grid of at least 3 × 3")?)
+        };
+        let stencil = match stencil() {
+            Err(reason) if call.boolean("optional")? => {
+                call.warn(format!("the {} signal is measured as it is: {reason}", header.montage));
+                return call.share_signal("emg", header, "emg");
+            }
+            stencil => stencil?,
+        };
         if density { stencil.with_unit(format!("{}/mm²", header.unit)) } else { stencil }.apply(call, &emg)
     }
 }

@@ -1,5 +1,6 @@
 //! The `spectrum` step: mean and median frequency over time, and the spectra behind them.
 
+mod analytic;
 mod segments;
 
 use myogrid_dsp::layout::blocks;
@@ -11,7 +12,7 @@ use myogrid_sdk::{
     StepSpec, ensure,
 };
 
-myogrid_sdk::plugin!(linkable: SpectrumStep);
+myogrid_sdk::plugin!(linkable: SpectrumStep, analytic::AnalyticFrequency);
 
 /// Hum with more than this share of the power moves MNF by a hertz or two.
 const MAINS_SHARE: f64 = 0.05;

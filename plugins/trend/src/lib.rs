@@ -1,11 +1,14 @@
-//! The `trend` step: a least-squares line through each measure's epochs.
+//! The `trend` step: a least-squares line through each measure's epochs. Also `shift-points` and `drop`.
+
+mod drop;
+mod shifts;
 
 use myogrid_dsp::fit::{Line, line};
 use myogrid_sdk::{
     Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
 };
 
-myogrid_sdk::plugin!(linkable: Trend);
+myogrid_sdk::plugin!(linkable: Trend, shifts::ShiftPoints, drop::PercentageDrop);
 
 struct Trend;
 
