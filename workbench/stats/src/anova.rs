@@ -23,13 +23,42 @@ fn f_test(n: usize, f: f64, df: f64, df2: f64, effect: f64) -> Test {
 ///
 /// The degrees of freedom and p have the Greenhouse–Geisser correction. The effect is partial η².
 pub fn repeated_measures_anova(subjects: &[Vec<f64>]) -> Test {
+    within_subjects(subjects, centred, subjects.first().map_or(0, |values| values.len() - 1))
+}
+
+/// The main effects of two factors and their interaction, each as for [`repeated_measures_anova`].
+///
+/// Each subject has a value for every combination, with the second factor's `levels` changing fastest.
+pub fn two_way_repeated_measures_anova(subjects: &[Vec<f64>], levels: usize) -> [Test; 3] {
+    let rows = subjects.first().map_or(1, |values| values.len() / levels);
+    let first = |values: &[f64]| centred(&values.chunks(levels).map(mean).collect::<Vec<_>>());
+    let second = |values: &[f64]| {
+        let column = |k: usize| values[k..].iter().step_by(levels).sum::<f64>() / rows as f64;
+        centred(&(0..levels).map(column).collect::<Vec<_>>())
+    };
+    let interaction = |values: &[f64]| {
+        let (first, second) = (first(values), second(values));
+        centred(values).iter().enumerate().map(|(k, x)| x - first[k / levels] - second[k % levels]).collect()
+    };
+    [
+        within_subjects(subjects, first, rows - 1),
+        within_subjects(subjects, second, levels - 1),
+        within_subjects(subjects, interaction, (rows - 1) * (levels - 1)),
+    ]
+}
+
+fn centred(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| value - mean(values)).collect()
+}
+
+/// Tests one effect, which `isolate` projects each subject's values onto, and which has `df` degrees of freedom.
+fn within_subjects(subjects: &[Vec<f64>], isolate: impl Fn(&[f64]) -> Vec<f64>, df: usize) -> Test {
     let n = subjects.len();
     if n < 3 {
         return Test::without_p(n, None, "an ANOVA needs three subjects with every level");
     }
-    let k = subjects[0].len();
-    let own: Vec<Vec<f64>> =
-        subjects.iter().map(|values| values.iter().map(|value| value - mean(values)).collect()).collect();
+    let own: Vec<Vec<f64>> = subjects.iter().map(|values| isolate(values)).collect();
+    let k = own[0].len();
     let effects: Vec<f64> =
         (0..k).map(|level| own.iter().map(|values| values[level]).sum::<f64>() / n as f64).collect();
     let product = |a: usize, b: usize| {
@@ -40,7 +69,7 @@ pub fn repeated_measures_anova(subjects: &[Vec<f64>]) -> Test {
     if !is_real_spread(error.sqrt(), &subjects[0]) {
         return Test::without_p(n, None, NO_VARIATION);
     }
-    let (df, df2) = ((k - 1) as f64, ((k - 1) * (n - 1)) as f64);
+    let (df, df2) = (df as f64, (df * (n - 1)) as f64);
     let epsilon =
         error * error / (df * (0..k * k).map(|pair| product(pair / k, pair % k).powi(2)).sum::<f64>());
     Test {

@@ -1,15 +1,17 @@
-//! Group statistics on plain numbers, one for each subject. Every test is two-sided.
+//! Group statistics on plain numbers, one for each subject. Every test of a difference is two-sided.
 
 mod anova;
 mod describe;
+mod icc;
 mod recovery;
 mod t_tests;
 mod wilcoxon;
 
-pub use anova::{repeated_measures_anova, welch_anova};
+pub use anova::{repeated_measures_anova, two_way_repeated_measures_anova, welch_anova};
 pub use describe::Description;
+pub use icc::intraclass_correlations;
 pub use recovery::Recovery;
-pub use t_tests::{one_sample_t, slope, welch_t};
+pub use t_tests::{one_sample_t, slope, student_t, welch_t};
 pub use wilcoxon::wilcoxon;
 
 /// What a test found. What it cannot give is `None`.

@@ -34,6 +34,20 @@ pub fn one_sample_t(values: &[f64]) -> Test {
 
 /// Whether the mean of `a` differs from that of `b`, whatever their variances. The effect is Hedges' g.
 pub fn welch_t(a: &[f64], b: &[f64]) -> Test {
+    two_sample_t(a, b, |_| {
+        let [u, v] = [a, b].map(|group| variance(group) / group.len() as f64);
+        ((u + v).sqrt(), (u + v).powi(2) / (u * u / (a.len() - 1) as f64 + v * v / (b.len() - 1) as f64))
+    })
+}
+
+/// Whether the mean of `a` differs from that of `b`, given equal variances. The effect is Hedges' g.
+pub fn student_t(a: &[f64], b: &[f64]) -> Test {
+    let (m, n) = (a.len() as f64, b.len() as f64);
+    two_sample_t(a, b, |pooled_sd| (pooled_sd * (1.0 / m + 1.0 / n).sqrt(), m + n - 2.0))
+}
+
+/// `precision` gives the difference's standard error and degrees of freedom, from the pooled SD.
+fn two_sample_t(a: &[f64], b: &[f64], precision: impl Fn(f64) -> (f64, f64)) -> Test {
     let n = a.len() + b.len();
     let difference = mean(a) - mean(b);
     if a.len().min(b.len()) < 2 {
@@ -47,15 +61,8 @@ pub fn welch_t(a: &[f64], b: &[f64]) -> Test {
     if !is_real_spread(pooled_sd, a) {
         return Test::without_p(n, Some(difference), NO_VARIATION);
     }
-    let [u, v] = [a, b].map(|group| variance(group) / group.len() as f64);
-    let freedom = (u + v).powi(2) / (u * u / (a.len() - 1) as f64 + v * v / (b.len() - 1) as f64);
-    t_test(
-        n,
-        difference,
-        (u + v).sqrt(),
-        freedom,
-        difference / pooled_sd * (1.0 - 3.0 / (4.0 * n as f64 - 9.0)),
-    )
+    let (error, freedom) = precision(pooled_sd);
+    t_test(n, difference, error, freedom, difference / pooled_sd * (1.0 - 3.0 / (4.0 * n as f64 - 9.0)))
 }
 
 /// The least-squares slope of `y` over `x`.
