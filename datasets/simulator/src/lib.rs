@@ -8,11 +8,13 @@ mod conductor;
 mod demo;
 mod disturbance;
 mod muscle;
+mod protocols;
 mod trial;
 
 pub use demo::write_demo;
 pub use disturbance::{Fault, Hum, Noise};
 pub use muscle::{Anatomy, Electrodes, Muscle};
+pub use protocols::{PROTOCOL_DEMOS, ProtocolDemo};
 pub use trial::{ForceChannel, Hold, HoldTruth, Simulation, Trial};
 
 use rand::SeedableRng;

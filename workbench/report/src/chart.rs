@@ -54,7 +54,7 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 }
 
 impl Panel {
-    fn points(&self) -> Curve {
+    pub fn points(&self) -> Curve {
         let of_mark = |mark: &Mark| match mark {
             Mark::Line(points, _) | Mark::Dots(points, ..) => points.clone(),
             Mark::Mean(x, mean, interval) => {

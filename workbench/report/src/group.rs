@@ -81,6 +81,15 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
         .collect()
 }
 
+fn has_levels(results: &Results) -> bool {
+    results.design.as_ref().is_none_or(|design| design.protocol.factors.is_empty())
+}
+
+/// What a study's cells are, for captions.
+pub fn grouping(results: &Results) -> &'static str {
+    if has_levels(results) { "by level (% MVC) and condition" } else { "in each cell of the design" }
+}
+
 pub fn sections(results: &Results) -> Vec<Section> {
     let strata = strata(results);
     let section = |title, make: &dyn Fn(&Stratum) -> Vec<Option<Figure>>| Section {
@@ -88,11 +97,14 @@ pub fn sections(results: &Results) -> Vec<Section> {
         figures: strata.iter().flat_map(make).flatten().collect(),
     };
     let mut sections = Vec::new();
+    sections.push(Section { title: "Model", figures: crate::plots::of_steps(results) });
+    sections.push(Section { title: "Interactions", figures: crate::plots::interactions(results) });
     if results.design.is_some() {
+        let title = if has_levels(results) { "Measures by level" } else { "Measures" };
         sections.push(section("Slopes", &|s| {
             vec![s.by_level("slopes", "Slopes over the contraction", &results.leading_slopes())]
         }));
-        sections.push(section("Measures by level", &|s| {
+        sections.push(section(title, &|s| {
             vec![s.by_level("measures", "Measures over the whole window", &results.leading_measures())]
         }));
     }
@@ -172,7 +184,8 @@ impl Stratum<'_> {
             Panel { y_label: title_with_unit(measure), categories, marks, ..Panel::default() }
         };
         let caption = format!(
-            "{what}, by level (% MVC) and condition. Coloured points are subjects; black shows their mean and, from three subjects, its 95 % interval."
+            "{what}, {}. Coloured points are subjects; black shows their mean and, from three subjects, its 95 % interval.",
+            grouping(self.results)
         );
         self.figure(name, &caption, measures.iter().map(panel).collect(), &[])
     }

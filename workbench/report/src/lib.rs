@@ -4,6 +4,7 @@ mod chart;
 mod colour;
 mod group;
 mod page;
+mod plots;
 mod quality;
 mod svg;
 

@@ -4,9 +4,9 @@ use std::io::{Result, Write};
 
 use myogrid_engine::results::format::{fixed, p_value, significant, title_with_unit};
 use myogrid_engine::results::{Results, facts, split_warnings};
-use myogrid_engine::study::{SlopeTable, Tested};
+use myogrid_engine::study::{Interaction, SlopeTable, Tested};
 
-use crate::group::Section;
+use crate::group::{Section, grouping};
 use crate::svg::{escape, slug};
 use crate::{FIGURES, Figure, MARK};
 
@@ -36,8 +36,12 @@ pub fn write(
         "<title>{name}</title><style>\n{}</style></head><body><h1>{name}</h1>",
         include_str!("page.css")
     )?;
+    // A protocol with no slopes has its measures in that table.
+    let has_slopes = results.design.as_ref().is_none_or(|design| !design.protocol.slopes.is_empty());
+    let has_table =
+        |section: &Section| section.title.starts_with(if has_slopes { "Slopes" } else { "Measures" });
     let sections: Vec<_> =
-        sections.iter().filter(|section| !section.figures.is_empty() || section.title == "Slopes").collect();
+        sections.iter().filter(|section| !section.figures.is_empty() || has_table(section)).collect();
     let has_tests = !results.tests.is_empty();
     let titles = ["Findings"]
         .into_iter()
@@ -65,9 +69,12 @@ pub fn write(
     let mut number = 0;
     for section in sections {
         heading(out, section.title)?;
-        if let Some(slopes) = SlopeTable::of(results).filter(|_| section.title == "Slopes") {
+        if let Some(slopes) = SlopeTable::of(results).filter(|_| has_table(section)) {
             table(out, &slopes.header, slopes.rows, 1)?;
-            writeln!(out, "<p class=\"note\">Mean ± SD over subjects, by level (% MVC) and condition.</p>")?;
+            writeln!(out, "<p class=\"note\">Mean ± SD over subjects, {}.</p>", grouping(results))?;
+        }
+        if section.title == "Interactions" {
+            interaction_tables(out, results)?;
         }
         for Figure { name, caption, svg } in &section.figures {
             number += 1;
@@ -87,6 +94,16 @@ pub fn write(
     writeln!(out, "<p>{}</p>", escape(&results.methods()))?;
     provenance(out, results)?;
     writeln!(out, "</body></html>")
+}
+
+fn interaction_tables(out: &mut dyn Write, results: &Results) -> Result<()> {
+    writeln!(out, "<details><summary>The values, as mean ± SD (subjects)</summary>")?;
+    for interaction in Interaction::all(results) {
+        let mut rows = interaction.rows();
+        writeln!(out, "<p>{}</p>", escape(&interaction.title()))?;
+        table(out, &rows.remove(0), rows, 1)?;
+    }
+    writeln!(out, "</details>")
 }
 
 fn link(figure: &str) -> String {

@@ -2,15 +2,17 @@
 
 use myogrid_core::Table;
 use myogrid_engine::results::Results;
-use myogrid_engine::results::format::{fixed, significant};
+use myogrid_engine::results::format::{fixed, significant, title_with_unit};
 
 use crate::Figure;
 use crate::chart::{Mark, PANEL_WIDTH, Panel};
-use crate::colour::{INK, VERMILION, viridis};
+use crate::colour::{GREY, INK, VERMILION, viridis};
 use crate::svg::{Stroke, Svg, slug};
 
 /// How many rows the largest potential spans.
 const TRACE_ROWS: f64 = 1.3;
+/// More points in a course would only make the report large.
+const MAX_EPOCHS: usize = 150;
 
 /// A figure for each row of the summary, unless the pipeline kept nothing to draw.
 pub fn figures(results: &Results) -> Vec<Option<Figure>> {
@@ -30,6 +32,7 @@ fn figure(results: &Results, row: usize) -> Option<Figure> {
     add(&mut svg, force, &mut left);
     left += map(&mut svg, left, results, row, &zones).unwrap_or(0.0);
     add(&mut svg, traces_panel(&results.part_of("traces", row), &zones), &mut left);
+    add(&mut svg, segments_panel(results, row), &mut left);
     let name = results.row_name(row);
     let simulated = results.summary.text("simulated", row) == "true";
     let stem = name.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -68,6 +71,28 @@ fn force_panel(results: &Results, row: usize) -> Panel {
             .into_iter()
             .chain([Mark::Line(pairs(&course, "time", column), Stroke::new(INK, 1.0))])
             .collect(),
+        ..Panel::default()
+    }
+}
+
+/// A measure's course, with the segments between its shift points.
+fn segments_panel(results: &Results, row: usize) -> Panel {
+    let (segments, epochs) = (results.part_of("segments", row), results.part_of("epochs", row));
+    let Some(measure) = epochs.column(&segments.text("measure", 0)) else { return Panel::default() };
+    let course = pairs(&epochs, "time", measure.name());
+    let shown =
+        course.iter().step_by(course.len().div_ceil(MAX_EPOCHS).max(1)).filter(|point| point.1.is_finite());
+    let starts = pairs(&segments, "from", "first");
+    let corners = starts.iter().copied().chain(pairs(&segments, "to", "last").pop());
+    Panel {
+        title: "Course and shift points".into(),
+        x_label: "Time (s)".into(),
+        y_label: title_with_unit(measure),
+        marks: vec![
+            Mark::Dots(shown.copied().collect(), GREY.into(), 1.3, 0.8),
+            Mark::Line(corners.collect(), Stroke::new(VERMILION, 1.6)),
+            Mark::Dots(starts.into_iter().skip(1).collect(), INK.into(), 3.5, 1.0),
+        ],
         ..Panel::default()
     }
 }

@@ -1,20 +1,27 @@
 use std::path::PathBuf;
 
-use myogrid_core::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use myogrid_core::{Result, ensure};
 use myogrid_engine::study::Study;
+use myogrid_simulator::PROTOCOL_DEMOS;
 
 use super::Status;
 use crate::arguments::{Running, Steps};
 use crate::view;
 
+const MAIN_PROTOCOL: &str = "after-fatigue";
+
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder for the simulated study, which takes 65 MB for each subject. One that is there is run again
+    /// The protocol to simulate
+    #[arg(long, value_name = "NAME", default_value = MAIN_PROTOCOL, value_parser = protocols())]
+    protocol: String,
+    /// The folder for the simulated study, which takes up to 65 MB for each subject. One that is there is run again
     #[arg(long, value_name = "DIR", default_value = "myogrid-demo")]
     out: PathBuf,
-    /// The number of simulated subjects
-    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u8).range(1..100))]
-    subjects: u8,
+    /// The number of simulated subjects [default: 10 to 18, by protocol]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..100))]
+    subjects: Option<u8>,
     /// Write the tables only, without report.html and figures/
     #[arg(long)]
     no_report: bool,
@@ -24,12 +31,32 @@ pub struct Arguments {
     running: Running,
 }
 
-pub fn run(Arguments { out, subjects, no_report, steps, running }: &Arguments) -> Result<Status> {
+fn protocols() -> PossibleValuesParser {
+    PossibleValuesParser::new([MAIN_PROTOCOL].into_iter().chain(PROTOCOL_DEMOS.map(|demo| demo.protocol)))
+}
+
+pub fn run(Arguments { protocol, out, subjects, no_report, steps, running }: &Arguments) -> Result<Status> {
     view::note(format_args!("The demo's data are simulated, in {}", out.display()));
     let (grid, progress) = (myogrid_formats::grids::by_code("GR08MM1305")?.grid, view::Progress::new());
-    let tell = |done, total| progress.count(done, total, "recordings simulated");
-    myogrid_simulator::write_demo(out, &grid, (*subjects).into(), running.pool().jobs, &tell)?;
+    let (count, jobs) = (subjects.map(usize::from), running.pool().jobs);
+    match PROTOCOL_DEMOS.iter().find(|demo| demo.protocol == protocol) {
+        Some(demo) => {
+            let tell = |done, total| progress.count(done, total, "subjects simulated");
+            demo.write(out, count.unwrap_or(demo.subjects), jobs, &tell)?
+        }
+        None => {
+            let tell = |done, total| progress.count(done, total, "recordings simulated");
+            myogrid_simulator::write_demo(out, &grid, count.unwrap_or(10), jobs, &tell)?
+        }
+    }
     drop(progress);
     let study = Study::load(out, &[])?;
+    let found = &study.design.protocol.name;
+    ensure!(
+        found == protocol
+            || !protocols().possible_values().into_iter().flatten().any(|known| known.get_name() == found),
+        "{} holds the {found} demo; choose another folder with `--out`",
+        out.display()
+    );
     super::run::run_study(&study, &study.results_folder(), steps, running, !no_report)
 }

@@ -2,7 +2,7 @@
 
 use myogrid_engine::results::format::{fixed, significant, title_with_unit};
 use myogrid_engine::results::{Results, facts, measures_over_time, montage_column};
-use myogrid_engine::study::SlopeTable;
+use myogrid_engine::study::{Interaction, SlopeTable};
 
 use super::table;
 
@@ -46,12 +46,23 @@ fn measures(results: &Results, row: usize) -> Vec<String> {
     table([header].into_iter().chain(rows), "lrrrrrrl")
 }
 
-/// A study's table of slopes.
+/// A study's table of slopes, and the values of its interaction plots.
 pub fn study(results: &Results) -> Vec<String> {
     let Some(slopes) = SlopeTable::of(results) else { return Vec::new() };
     let simulated = if results.is_simulated() { " (simulated data)" } else { "" };
     let (done, total) = (results.recordings.len(), results.recordings.len() + results.failures.len());
     let title = format!("{}{simulated}: {done} of {total} recordings analysed", results.name);
-    let lead = [title, String::new(), "Slopes by level (% MVC), as mean ± SD over subjects".into()];
-    lead.into_iter().chain(table([slopes.header].into_iter().chain(slopes.rows), "lr")).collect()
+    let has_levels = results.design.as_ref().is_some_and(|design| design.protocol.factors.is_empty());
+    let what = if has_levels { "Slopes by level (% MVC)" } else { "Each cell of the design" };
+    let mut lines = vec![title, String::new(), format!("{what}, as mean ± SD over subjects")];
+    lines.extend(table([slopes.header].into_iter().chain(slopes.rows), "lr"));
+    // The first plot's first measure is the protocol's headline.
+    let measures = Interaction::all(results);
+    for interaction in
+        measures.iter().filter(|one| one.plot == 0 && one.measure.name() == measures[0].measure.name())
+    {
+        lines.extend([String::new(), format!("{}, as mean ± SD (subjects)", interaction.title())]);
+        lines.extend(table(interaction.rows(), "lr"));
+    }
+    lines
 }

@@ -1,5 +1,7 @@
 //! The findings in plain sentences, computed from the results.
 
+mod factorial;
+
 use std::collections::BTreeSet;
 
 use myogrid_core::Column;
@@ -138,11 +140,20 @@ impl Results {
             let words = "No statistical test is possible with these subjects and conditions, so the values only describe them.";
             findings.push(Finding::said(words.into()));
         }
+        let is_factorial = !design.protocol.factors.is_empty();
+        if is_factorial {
+            findings.extend(self.factorial_findings(design));
+        }
+        let is_told = |test: &Tested| {
+            is_factorial && design.protocol.comparisons.iter().any(|c| c.name == test.family())
+        };
         // One finding for each comparison and each thing that it holds fixed.
         let mut told = BTreeSet::new();
         let testable = || {
             self.tests.iter().filter(|test| {
-                test.found.p.is_ok() && ["paired-t", "welch-t", "trend-t"].contains(&test.test)
+                test.found.p.is_ok()
+                    && ["paired-t", "welch-t", "trend-t"].contains(&test.test)
+                    && !is_told(test)
             })
         };
         let across = |test: &Tested| {
@@ -172,7 +183,10 @@ impl Results {
             }
         }
         let extremes = signals.iter().filter_map(|measure| self.extremes(&cells, measure));
-        findings.push(Finding::about("over all levels and conditions", extremes));
+        findings.push(Finding::about(
+            if is_factorial { "over all cells" } else { "over all levels and conditions" },
+            extremes,
+        ));
         let curves = self.recovery.iter().filter_map(|curve| {
             Some((curve, signals.iter().find(|measure| measure.name() == curve.measure)?))
         });

@@ -103,6 +103,9 @@ impl Results {
             ("wilcoxon", "Wilcoxon's signed-rank test"),
             ("rm-anova", "repeated-measures ANOVA with the Greenhouse–Geisser correction"),
             ("trend-t", "a t-test of the subjects' own slopes over level"),
+            ("rm-anova2", "two-way repeated-measures ANOVA with that correction"),
+            ("icc2", "the intraclass correlations ICC(2,1) and ICC(3,1)"),
+            ("student-t", "Student's t-test between groups"),
             ("welch-t", "Welch's t-test between groups"),
             ("welch-anova", "Welch's ANOVA between groups"),
         ];
@@ -112,13 +115,21 @@ impl Results {
         let used: Vec<_> = used.map(|(_, words)| (*words).to_owned()).collect();
         let statistics = format!(
             "Each subject's repeats were averaged, and subjects with incomplete data were dropped from the test concerned. Comparisons used {}, \
-             all two-sided, with Holm's correction within each measure and comparison.",
+             with two-sided tests of differences and Holm's correction within each measure and comparison.",
             listed(&used)
         );
         let recovery = "Recovery was expressed as a percentage of each subject's value before fatigue, and an exponential return was fitted by least squares.";
-        [(!used.is_empty()).then_some(statistics), (!self.recovery.is_empty()).then(|| recovery.into())]
-            .into_iter()
-            .flatten()
-            .collect()
+        let comparisons = self.design.iter().flat_map(|design| &design.protocol.comparisons);
+        let independent: Vec<_> = comparisons.filter(|c| c.independent).map(|c| c.name.clone()).collect();
+        let unaveraged =
+            format!("In comparing {}, however, each recording counted as independent.", listed(&independent));
+        [
+            (!used.is_empty()).then_some(statistics),
+            (!independent.is_empty()).then_some(unaveraged),
+            (!self.recovery.is_empty()).then(|| recovery.into()),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }

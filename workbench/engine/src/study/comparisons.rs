@@ -1,5 +1,7 @@
 //! Runs a protocol's comparisons on the summary. The subject is the unit throughout.
 
+mod factorial;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_core::{Column, Result, Table};
@@ -33,6 +35,11 @@ pub struct Tested {
 }
 
 impl Tested {
+    /// The comparison's name without its pair of values. All the pairs make one family for Holm's correction.
+    pub fn family(&self) -> &str {
+        self.comparison.split(": ").next().unwrap_or_default()
+    }
+
     /// What the test holds fixed, as `level=10; muscle=Biceps`.
     pub fn within(&self) -> String {
         let fixed = self.cells[0].labels.iter().filter(|(name, _)| *name != self.factor).filter_map(
@@ -136,6 +143,25 @@ impl Tester<'_> {
         self.add(name, &pair, "wilcoxon", stats::wilcoxon(&differences), &dropped);
     }
 
+    fn compare(&mut self, design: &Design, comparison: &Comparison, mut cells: Vec<Cell>) {
+        // The whole contains the parts, so it is no level beside them.
+        if comparison.factors().contains(&"part") && comparison.values.is_empty() {
+            cells.retain(|cell| cell.label("part") != "whole");
+        }
+        // A lab may give each subject only one of the treatments.
+        let is_between = || {
+            design.protocol.factor(&comparison.factor).is_some()
+                && !design.varies_within_subject(self.summary, &comparison.factor)
+        };
+        match (comparison.test, &comparison.by) {
+            (ComparisonKind::Groups, _) => self.groups(comparison, &cells),
+            (ComparisonKind::Repeated, _) if is_between() => self.groups(comparison, &cells),
+            (ComparisonKind::Icc, _) => self.repeatability(comparison, &cells),
+            (ComparisonKind::TwoWay, Some(by)) => self.two_way(comparison, by, &cells),
+            _ => self.within_subjects(comparison, &cells),
+        }
+    }
+
     fn within_subjects(&mut self, comparison: &Comparison, cells: &[Cell]) {
         let name = (comparison.name.as_str(), comparison.factor.as_str());
         if let (ComparisonKind::Paired, [first, second]) = (comparison.test, &comparison.values[..]) {
@@ -147,6 +173,9 @@ impl Tester<'_> {
             let (values, dropped) = self.complete(&members);
             if comparison.test == ComparisonKind::Repeated {
                 self.add(name, &[&fixed], "rm-anova", stats::repeated_measures_anova(&values), &dropped);
+                if comparison.posthoc {
+                    self.post_hoc(comparison, &members);
+                }
             } else if let Some(x) =
                 members.iter().map(|cell| cell.label(name.1).parse().ok()).collect::<Option<Vec<f64>>>()
             {
@@ -214,10 +243,18 @@ pub fn run(design: &Design, summary: &Table) -> Vec<Tested> {
             && sizes.len() <= MAX_GROUPS
             && sizes.iter().filter(|&&size| size > 1).count() > 1
     };
-    let compared = design
+    let mut compared = design
         .compared
         .clone()
         .unwrap_or_else(|| design.factors.iter().filter(is_grouping).cloned().collect());
+    // The protocol's own comparisons are not made twice.
+    compared.retain(|factor| {
+        let is_source = design.protocol.factors.iter().any(|made| made.from.as_ref() == Some(factor));
+        let is_tested = |comparison: &Comparison| {
+            comparison.factor == *factor && design.protocol.factor(factor).is_some()
+        };
+        !(is_source && design.compared.is_none() || design.protocol.comparisons.iter().any(is_tested))
+    });
     let by_factor = compared.iter().map(|factor| match columns.contains(factor) {
         true => (factor, cells.clone(), true),
         false => {
@@ -225,11 +262,15 @@ pub fn run(design: &Design, summary: &Table) -> Vec<Tested> {
         }
     });
     let by_factor: Vec<_> = by_factor.collect();
+    let by_comparison: Vec<_> =
+        design.protocol.comparisons.iter().map(|c| design.columns_with(summary, &c.factors())).collect();
 
     let mut tested = Vec::new();
     for measure in summary.columns().iter().filter(|column| column.is_measure()) {
         let mut tester = Tester { summary, measure: measure.name(), tested: &mut tested };
-        design.protocol.comparisons.iter().for_each(|comparison| tester.within_subjects(comparison, &cells));
+        for (comparison, columns) in design.protocol.comparisons.iter().zip(&by_comparison) {
+            tester.compare(design, comparison, design.cells_of(summary, columns, measure));
+        }
         by_factor.iter().for_each(|(factor, cells, is_within)| tester.factor(factor, cells, *is_within));
     }
     correct(&mut tested, &compared);
@@ -240,9 +281,9 @@ pub fn run(design: &Design, summary: &Table) -> Vec<Tested> {
 fn correct(tested: &mut [Tested], factors: &[String]) {
     let mut families: BTreeMap<_, Vec<(usize, f64)>> = BTreeMap::new();
     for (index, test) in tested.iter().enumerate() {
-        let comparison = if factors.contains(&test.factor) { &test.factor } else { &test.comparison };
+        let comparison = if factors.contains(&test.factor) { &test.factor } else { test.family() };
         families
-            .entry((test.measure.clone(), comparison.clone(), test.test))
+            .entry((test.measure.clone(), comparison.to_owned(), test.test))
             .or_default()
             .extend(test.found.p.map(|p| (index, p)));
     }
@@ -262,9 +303,10 @@ pub fn table(tested: &[Tested]) -> Result<Table> {
     };
     let effect_name = |test: &Tested| match test.test {
         "wilcoxon" => "rank-biserial r",
-        "rm-anova" => "partial eta squared",
+        "rm-anova" | "rm-anova2" => "partial eta squared",
+        "icc2" | "icc3" => "",
         "welch-anova" => "eta squared",
-        "welch-t" => "Hedges' g",
+        "welch-t" | "student-t" => "Hedges' g",
         _ => "Cohen's dz",
     };
     let dropped = |test: &Tested| match test.dropped.len() {
@@ -278,13 +320,15 @@ pub fn table(tested: &[Tested]) -> Result<Table> {
             test.comparison.clone()
         }),
         text("within", "What is held fixed", &Tested::within),
-        text("test", "`paired-t`, `wilcoxon`, `rm-anova`, `trend-t`, `welch-t` or `welch-anova`", &|test| {
-            test.test.into()
-        }),
+        text(
+            "test",
+            "`paired-t`, `wilcoxon`, `rm-anova`, `rm-anova2`, `trend-t`, `student-t`, `welch-t`, `welch-anova`, `icc2` or `icc3`",
+            &|test| test.test.into(),
+        ),
         number("n", "Subjects; their repeats are averaged first", |test| Some(test.found.n as f64)),
         number(
             "estimate",
-            "The mean difference (Hodges-Lehmann for Wilcoxon), or the mean slope over the factor",
+            "The mean difference (Hodges-Lehmann for Wilcoxon), the mean slope over the factor, or the ICC",
             |test| test.found.estimate,
         ),
         number("ci_low", "The lower end of the estimate's 95 % interval", |test| {
@@ -299,7 +343,7 @@ pub fn table(tested: &[Tested]) -> Result<Table> {
             test.found.df2
         }),
         Column::estimates("p", tested.iter().map(|test| test.found.p.map_err(Into::into)))
-            .with_help("The two-sided p-value"),
+            .with_help("The p-value; two-sided for a difference"),
         number("p_holm", "p after Holm's correction over the same measure, comparison and test", |test| {
             test.p_holm
         }),

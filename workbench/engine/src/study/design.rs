@@ -3,10 +3,10 @@
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
-use myogrid_core::{Result, Table};
+use myogrid_core::{Column, Result, Table};
 use myogrid_formats::suggest;
 
-use super::Protocol;
+use super::{ComparisonKind, Protocol};
 use crate::place::Located;
 
 /// A study's protocol and factors.
@@ -19,6 +19,8 @@ pub struct Design {
     /// The factors that the study asks to compare, if it names any.
     pub compared: Option<Vec<String>>,
     of_protocol: Vec<String>,
+    /// The factors that the protocol compares as groups.
+    groupings: Vec<String>,
 }
 
 /// The rows of the summary that may be averaged together.
@@ -55,7 +57,7 @@ impl Cell {
             "level" => format!("{value} %"),
             "minutes_after" => format!("{value} min"),
             "condition" | "muscle" | "part" => value.into(),
-            _ => format!("{column} {value}"),
+            _ => format!("{} {value}", column.replace('_', " ")),
         }
     }
 
@@ -94,13 +96,53 @@ impl Design {
         };
         let compared = compare.map(|names| names.into_iter().map(known).collect()).transpose()?;
         // A factor that the protocol compares must define cells too.
-        let of_protocol: Vec<_> = protocol
-            .comparisons
-            .iter()
-            .map(|comparison| comparison.factor.clone())
-            .filter(|factor| factors.contains(factor))
-            .collect();
-        Ok(Self { protocol, factors, compared, of_protocol })
+        let [of_protocol, groupings] = [false, true].map(|as_groups| {
+            let comparisons =
+                protocol.comparisons.iter().filter(|c| (c.test == ComparisonKind::Groups) == as_groups);
+            let named = comparisons.flat_map(|comparison| comparison.factors()).map(String::from);
+            let is_averaged = |name: &str| protocol.factor(name).is_some_and(|factor| factor.averaged);
+            named.filter(|name| factors.contains(name) && !is_averaged(name)).collect()
+        });
+        Ok(Self { protocol, factors, compared, of_protocol, groupings })
+    }
+
+    /// One label for people, with the unit that the protocol gives its factor.
+    pub fn describe(&self, column: &str, value: &str) -> String {
+        let unit =
+            self.protocol.factor(column).filter(|_| !value.is_empty()).map_or("", |factor| &factor.unit);
+        format!("{} {unit}", Cell::describe(column, value)).trim_end().into()
+    }
+
+    /// The columns of the pooled cells, and some more.
+    pub(super) fn columns_with(&self, summary: &Table, more: &[&str]) -> Vec<String> {
+        let mut columns = self.cell_columns(summary, false);
+        for &column in more.iter().filter(|column| summary.column(column).is_some()) {
+            columns.extend((!columns.iter().any(|known| known == column)).then(|| column.into()));
+        }
+        columns
+    }
+
+    /// The cells in which a measure is tested.
+    ///
+    /// One that belongs to the whole contraction, such as its duration, is not tested again in each part,
+    /// and one that only some parts have is not tested in the others.
+    pub(super) fn cells_of(&self, summary: &Table, columns: &[String], measure: &Column) -> Vec<Cell> {
+        if !columns.iter().any(|column| column == "part") {
+            return self.cells(summary, columns);
+        }
+        let is_sibling = |row: &usize| {
+            ["recording", "grid", "contraction"]
+                .iter()
+                .all(|key| summary.text(key, *row) == summary.text(key, row - 1))
+        };
+        let mut siblings = (1..summary.rows()).filter(is_sibling).peekable();
+        if siblings.peek().is_some() && siblings.all(|row| measure.number(row) == measure.number(row - 1)) {
+            let others: Vec<_> = columns.iter().filter(|column| *column != "part").cloned().collect();
+            return self.cells(summary, &others);
+        }
+        let stated = (0..summary.rows()).filter(|&row| !measure.is_missing(row));
+        let parts: BTreeSet<_> = stated.map(|row| summary.text("part", row)).collect();
+        self.cells(summary, columns).into_iter().filter(|cell| parts.contains(cell.label("part"))).collect()
     }
 
     /// The rows that count: all but the calibrations.
@@ -138,6 +180,7 @@ impl Design {
             .compared
             .iter()
             .flatten()
+            .chain(&self.groupings)
             .filter(|factor| by_group || self.varies_within_subject(summary, factor));
         let optional =
             ["muscle"].into_iter().chain(grid_is_needed.then_some("grid")).chain(["minutes_after", "part"]);
@@ -176,7 +219,9 @@ impl Design {
         self.cells(summary, &self.cell_columns(summary, false))
     }
 
-    fn order(&self, column: &str, a: &str, b: &str) -> Ordering {
+    pub(super) fn order(&self, column: &str, a: &str, b: &str) -> Ordering {
+        let declared = self.protocol.factor(column).map_or(&[][..], |factor| &factor.values);
+        let place = |value: &str| declared.iter().position(|known| known == value).unwrap_or(declared.len());
         let rank = |value: &str| match column {
             "condition" => self
                 .protocol
@@ -186,6 +231,6 @@ impl Design {
                 .map_or(f64::MAX, |place| place as f64),
             _ => value.parse().unwrap_or(if value.is_empty() { f64::MIN } else { f64::MAX }),
         };
-        rank(a).total_cmp(&rank(b)).then(a.cmp(b))
+        place(a).cmp(&place(b)).then(rank(a).total_cmp(&rank(b))).then(a.cmp(b))
     }
 }

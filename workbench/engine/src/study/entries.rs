@@ -1,5 +1,7 @@
 //! Reads the list of recordings.
 
+mod factors;
+
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -107,12 +109,22 @@ pub fn column_key(header: &str) -> String {
     }
 }
 
+fn is_factor(key: &str) -> bool {
+    !LABELS.contains(&key) && !options::NAMES.contains(&key) && key != factors::PARTS
+}
+
 pub fn read(path: &Path, folder: &Path, protocol: &Protocol, defaults: &RecordingOptions) -> Result<List> {
     let sheet = sheet::read(path, &["file", "filename", "file_name", "path"])?;
-    let keys: Vec<_> = sheet.header.iter().map(|header| column_key(header)).collect();
-    let is_factor =
-        |key: &&String| !LABELS.contains(&key.as_str()) && !options::NAMES.contains(&key.as_str());
-    let factors: Vec<String> = keys.iter().filter(is_factor).cloned().collect();
+    let key_of = |header: &String| {
+        let bare = sheet::key(header.split(['(', '[']).next().unwrap_or(header));
+        match protocol.factors.iter().find(|factor| factor.words().any(|word| word == bare)) {
+            Some(factor) if factor.name == "part" => factors::PARTS.into(),
+            Some(factor) => factor.name.clone(),
+            None => column_key(header),
+        }
+    };
+    let keys: Vec<_> = sheet.header.iter().map(key_of).collect();
+    let mut factors: Vec<String> = keys.iter().filter(|key| is_factor(key)).cloned().collect();
     let about = |message: String| format!("{}: {message}", path.display());
     for (index, key) in keys.iter().enumerate() {
         ensure!(!keys[..index].contains(key), "{}", about(format!("two columns mean `{key}`; rename one")));
@@ -148,6 +160,8 @@ pub fn read(path: &Path, folder: &Path, protocol: &Protocol, defaults: &Recordin
     }
     let reader = RowReader { keys: &keys, folder, protocol, defaults };
     let mut entries: Vec<_> = sheet.rows.iter().map(|row| reader.entry(row, &mut problems)).collect();
+    problems.extend(factors::complete(protocol, &mut factors, &mut entries));
+    let mut entries = factors::join_parts(entries);
     name_entries(&mut entries, &mut problems);
     problems.extend(spelling_problems(&entries, &factors));
     problems.extend(fraction_problem(&entries));
@@ -201,16 +215,17 @@ impl RowReader<'_> {
         // This is how a spreadsheet, and `init`, keep text from being a formula.
         let words =
             cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell);
+        let spelled =
+            || self.protocol.factor(key).map_or_else(|| words.into(), |factor| factor.spelled(words));
         match key {
             "file" => {
                 entry.path = resolve_path(self.folder, words);
                 entry.file = words.replace('\\', "/").trim_start_matches("./").into();
             }
             "subject" => entry.subject = words.into(),
-            _ if !LABELS.contains(&key) && !options::NAMES.contains(&key) => {
-                entry.factors.push(if is_blank { "" } else { words }.into())
-            }
+            _ if is_factor(key) => entry.factors.push(if is_blank { String::new() } else { spelled() }),
             _ if is_blank => {}
+            factors::PARTS => drop(entry.options.for_steps.insert(key.into(), words.into())),
             "condition" if self.protocol.conditions.is_empty() => entry.condition = words.into(),
             "condition" => entry.condition.clone_from(&self.protocol.condition(words)?.name),
             "level" => {
@@ -220,7 +235,7 @@ impl RowReader<'_> {
                     "`{cell}` is not a % MVC from 0 to 150"
                 );
             }
-            "muscle" => entry.muscle = words.into(),
+            "muscle" => entry.muscle = spelled(),
             "minutes_after" => {
                 entry.minutes_after = quantity(cell, &["minutes", "mins", "min"])?;
                 ensure!(entry.minutes_after >= Some(0.0), "`{cell}` is not 0 or more minutes");

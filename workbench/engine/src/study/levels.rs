@@ -76,11 +76,18 @@ pub struct SlopeTable {
 }
 
 impl SlopeTable {
-    /// The protocol's slopes, and those of users' own measures. `None` unless the results are a study's.
+    fn measures(results: &Results) -> Vec<&Column> {
+        match results.design.as_ref().is_some_and(|design| design.protocol.slopes.is_empty()) {
+            true => results.leading_measures(),
+            false => results.leading_slopes(),
+        }
+    }
+
+    /// The protocol's slopes (with none, its measures), and those of users' own measures. `None` unless the results are a study's.
     pub fn of(results: &Results) -> Option<Self> {
         let (design, summary) = (results.design.as_ref()?, &results.summary);
         let cells = design.pooled_cells(summary);
-        let measures = results.leading_slopes();
+        let measures = Self::measures(results);
         let subjects = |cell: &Cell| cell.subjects(summary).len();
         let mut rows: Vec<_> =
             cells.iter().map(|cell| vec![cell.title(), subjects(cell).to_string()]).collect();

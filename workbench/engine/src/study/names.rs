@@ -58,6 +58,39 @@ fn tokens(name: &str) -> Vec<Token> {
     spans.into_iter().map(token).collect()
 }
 
+/// The column that holds each of a protocol's factors, and what a path says of it.
+///
+/// That is one of its values (`biceps`), a number after its name (`rep2`) or a number before its unit (`3kg`).
+/// It is blank unless the path gives exactly one value.
+pub fn infer_factors(parts: &[&str], protocol: &Protocol) -> Vec<(String, String)> {
+    let words: Vec<_> = parts.iter().map(|part| tokens(part)).collect();
+    let cell = |factor: &super::Factor| {
+        let column = factor.from.clone().unwrap_or(factor.name.clone());
+        let is_name = |token: &Token| token.text == column || factor.words().any(|word| word == token.text);
+        let numbers = words.iter().flat_map(|words| words.windows(2)).filter_map(|pair| match pair {
+            [name, number] if is_name(name) => number.number,
+            [number, unit] if unit.text == factor.unit.to_lowercase() => number.number,
+            _ => None,
+        });
+        let is_named = |value: &&String| {
+            let wanted = tokens(value);
+            let mut runs = words.iter().flat_map(|words| words.windows(wanted.len().max(1)));
+            runs.any(|run| run.iter().map(|token| &token.text).eq(wanted.iter().map(|token| &token.text)))
+        };
+        let named = factor.values.iter().filter(is_named).cloned();
+        let mut found: Vec<_> = numbers.map(|number| number.to_string()).chain(named).collect();
+        found.dedup();
+        (column, if found.len() == 1 { found.remove(0) } else { String::new() })
+    };
+    // Parts that have no other name are the pipeline's own, and not the list's.
+    protocol
+        .factors
+        .iter()
+        .filter(|factor| factor.name != "part" || !factor.aliases.is_empty())
+        .map(cell)
+        .collect()
+}
+
 /// Takes the subject out of the tokens, so that its number is not read as a level.
 fn take_subject(name: &str, tokens: &mut Vec<Token>) -> Option<String> {
     let glued = |at: usize| at > 0 && tokens[at - 1].span.end == tokens[at].span.start;

@@ -1,5 +1,8 @@
 //! Protocols: a pipeline, the conditions that a study may have, and what to compare.
 
+mod factor;
+
+pub use factor::Factor;
 use myogrid_core::{Result, bail};
 use myogrid_formats::{sheet, suggest};
 use serde::Deserialize;
@@ -9,8 +12,12 @@ use crate::pipeline::{Changes, Settings, StepTable};
 use crate::place::{Located, Source};
 
 /// The built-in protocols and their TOML.
-pub const BUILT_IN: &[(&str, &str)] =
-    &[("after-fatigue", include_str!("../../protocols/after-fatigue.toml"))];
+pub const BUILT_IN: &[(&str, &str)] = &[
+    ("after-fatigue", include_str!("../../protocols/after-fatigue.toml")),
+    ("load-fatigue", include_str!("../../protocols/load-fatigue.toml")),
+    ("exercise-stages", include_str!("../../protocols/exercise-stages.toml")),
+    ("lifting", include_str!("../../protocols/lifting.toml")),
+];
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -24,6 +31,10 @@ struct ProtocolFile {
     slopes: Vec<String>,
     #[serde(default)]
     comparison: Vec<Spanned<Comparison>>,
+    #[serde(default)]
+    factor: Vec<Spanned<Factor>>,
+    #[serde(default)]
+    plot: Vec<Spanned<Plot>>,
     recovery: Option<RecoverySpec>,
     #[serde(default)]
     condition: Vec<Condition>,
@@ -57,7 +68,7 @@ pub struct Condition {
 
 /// The kinds of comparison.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub enum ComparisonKind {
     /// Two values of the factor, within subjects.
     Paired,
@@ -65,6 +76,12 @@ pub enum ComparisonKind {
     Repeated,
     /// The slope over its values, within subjects.
     Trend,
+    /// The factor, a second one and their interaction, within subjects.
+    TwoWay,
+    /// How well its values agree, as repeats of one measurement.
+    Icc,
+    /// Every two of its values, as independent groups.
+    Groups,
 }
 
 /// What to test. Every other column of the design is held fixed.
@@ -83,6 +100,53 @@ pub struct Comparison {
     /// The columns in which the two need not agree.
     #[serde(default)]
     pub across: Vec<String>,
+    /// The second factor of a two-way comparison.
+    pub by: Option<String>,
+    /// Whether a repeated comparison is followed by paired tests of every two values.
+    #[serde(default)]
+    pub posthoc: bool,
+    /// Whether groups count every row as a subject, instead of averaging each subject's rows first.
+    #[serde(default)]
+    pub independent: bool,
+}
+
+impl Comparison {
+    /// The columns whose values it compares.
+    pub(super) fn factors(&self) -> Vec<&str> {
+        [&self.factor].into_iter().chain(&self.by).map(String::as_str).collect()
+    }
+
+    fn complaint(&self) -> Option<&'static str> {
+        let is = |kind| self.test == kind;
+        let rules = [
+            (
+                is(ComparisonKind::Paired) != (self.values.len() == 2),
+                "a `paired` comparison needs two `values`, and the other kinds take none",
+            ),
+            (
+                is(ComparisonKind::TwoWay) != self.by.as_ref().is_some_and(|by| *by != self.factor),
+                "a `two-way` comparison needs a second factor as `by`, and the other kinds take none",
+            ),
+            (self.posthoc && !is(ComparisonKind::Repeated), "only a `repeated` comparison takes `posthoc`"),
+            (
+                self.independent && !is(ComparisonKind::Groups),
+                "only a `groups` comparison takes `independent`",
+            ),
+        ];
+        rules.into_iter().find_map(|(is_broken, complaint)| is_broken.then_some(complaint))
+    }
+}
+
+/// An interaction plot.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Plot {
+    /// The factor along the axis.
+    pub x: String,
+    /// The factor that has a line for each value.
+    pub lines: Option<String>,
+    /// The measures, each in its own panels.
+    pub measures: Vec<String>,
 }
 
 /// The conditions that recovery is read from.
@@ -103,6 +167,10 @@ pub struct Protocol {
     pub measures: Vec<String>,
     /// What to test.
     pub comparisons: Vec<Comparison>,
+    /// The columns of the design beyond condition and level.
+    pub factors: Vec<Factor>,
+    /// The interaction plots.
+    pub plots: Vec<Plot>,
     pub(super) recovery: Option<RecoverySpec>,
     /// The measures in the table of slopes.
     pub slopes: Vec<String>,
@@ -112,6 +180,18 @@ pub struct Protocol {
     /// The conditions that have a pipeline of their own.
     pub(crate) own_pipelines: Vec<(String, Located<String>)>,
     pub(crate) changes: Changes,
+}
+
+/// A misspelt factor would silently give no test. A protocol that declares none may name any.
+fn check_declared(declared: &[Spanned<Factor>], named: &[&str], place: &crate::Place) -> Result<()> {
+    let own = ["condition", "level", "muscle", "minutes_after", "part", "grid"];
+    let known = || declared.iter().map(|factor| factor.get_ref().name.as_str()).chain(own);
+    match named.iter().find(|name| !declared.is_empty() && known().all(|known| known != **name)) {
+        Some(name) => {
+            Err(place.error(format!("`{name}` is no `[[factor]]`; {}", suggest::remedy(name, known()))))
+        }
+        None => Ok(()),
+    }
 }
 
 impl Protocol {
@@ -129,11 +209,10 @@ impl Protocol {
         for Located { value: comparison, place } in
             file.comparison.iter().map(|comparison| source.locate(comparison.clone()))
         {
-            if (comparison.test == ComparisonKind::Paired) != (comparison.values.len() == 2) {
-                return Err(
-                    place.error("a `paired` comparison needs two `values`, and the other kinds take none")
-                );
+            if let Some(complaint) = comparison.complaint() {
+                return Err(place.error(complaint));
             }
+            check_declared(&file.factor, &comparison.factors(), &place)?;
             let conditions = || file.condition.iter().map(|condition| condition.name.as_str());
             let is_unknown = |value: &&String| {
                 comparison.factor == "condition"
@@ -147,7 +226,21 @@ impl Protocol {
                 )));
             }
         }
+        for Located { value: plot, place } in file.plot.iter().map(|plot| source.locate(plot.clone())) {
+            let factors: Vec<_> = [&plot.x].into_iter().chain(&plot.lines).map(String::as_str).collect();
+            check_declared(&file.factor, &factors, &place)?;
+        }
+        for Located { value: factor, place } in file.factor.iter().map(|factor| source.locate(factor.clone()))
+        {
+            if factor.from.is_some() != (factor.edges.len() > 1) || !factor.edges.is_sorted_by(|a, b| a < b) {
+                return Err(place.error(
+                    "a factor made `from` another column needs rising `edges`, and the others take none",
+                ));
+            }
+        }
         Ok(Self {
+            factors: file.factor.into_iter().map(Spanned::into_inner).collect(),
+            plots: file.plot.into_iter().map(Spanned::into_inner).collect(),
             name: name.value.clone(),
             measures: file.measures,
             comparisons: file.comparison.into_iter().map(Spanned::into_inner).collect(),
@@ -173,6 +266,11 @@ impl Protocol {
                 suggest::remedy(word, self.conditions.iter().map(|c| c.name.as_str()))
             ),
         }
+    }
+
+    /// The factor of this name, if it is declared.
+    pub fn factor(&self, name: &str) -> Option<&Factor> {
+        self.factors.iter().find(|factor| factor.name == name)
     }
 
     /// Whether a condition stays out of the statistics.
