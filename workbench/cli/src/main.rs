@@ -8,7 +8,7 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{Status, analyze, check, demo, files, init, plugin, run, simulate, tui};
+use commands::{Status, analyze, check, demo, files, init, model, plugin, run, simulate, tui};
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]
@@ -21,7 +21,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Simulate an after-fatigue study of ten subjects, and run it
+    /// Simulate a study with known effects, and run it
     Demo(demo::Arguments),
     /// Open the terminal workbench; so does `myogrid` alone
     Tui(tui::Arguments),
@@ -38,6 +38,9 @@ enum Command {
     /// List and describe plugins and their steps
     #[command(subcommand)]
     Plugin(plugin::Command),
+    /// Train the fuzzy fatigue model
+    #[command(subcommand)]
+    Model(model::Command),
     /// Write a simulated recording whose true values are known
     Simulate(simulate::Arguments),
     #[command(hide = true, name = myogrid_engine::worker::WORKER_ARGUMENT)]
@@ -61,6 +64,7 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Plugin(command) => plugin::run(&command),
+        Command::Model(command) => model::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Worker { threads } => myogrid_engine::worker::serve(threads),
     };

@@ -5,6 +5,7 @@ pub mod check;
 pub mod demo;
 pub mod files;
 pub mod init;
+pub mod model;
 pub mod plugin;
 pub mod run;
 pub mod simulate;

@@ -27,6 +27,9 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("fatigue", include_str!("../../pipelines/fatigue.toml")),
     ("fatigue-published", include_str!("../../pipelines/fatigue-published.toml")),
     ("maximal-effort", include_str!("../../pipelines/maximal-effort.toml")),
+    ("load-fatigue", include_str!("../../pipelines/load-fatigue.toml")),
+    ("exercise-stages", include_str!("../../pipelines/exercise-stages.toml")),
+    ("lifting", include_str!("../../pipelines/lifting.toml")),
 ];
 
 /// One `[[step]]`, as written.

@@ -13,6 +13,8 @@ pub const PLUGINS: &[(&str, Entry)] = &[
     ("myogrid-amplitude", myogrid_amplitude::myogrid_entry),
     ("myogrid-spectrum", myogrid_spectrum::myogrid_entry),
     ("myogrid-trend", myogrid_trend::myogrid_entry),
+    ("myogrid-entropy", myogrid_entropy::myogrid_entry),
+    ("myogrid-fuzzy", myogrid_fuzzy::myogrid_entry),
     ("myogrid-mvc", myogrid_mvc::myogrid_entry),
     ("myogrid-snapshot", myogrid_snapshot::myogrid_entry),
 ];

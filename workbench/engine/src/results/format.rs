@@ -63,6 +63,7 @@ pub fn p_value(p: Option<f64>) -> String {
 pub fn title(measure: &str) -> String {
     let word = |word: &str| match word {
         "rms" | "arv" | "mnf" | "mdf" | "cv" | "mvc" | "iz" => word.to_uppercase(),
+        "sampen" => "sample entropy".into(),
         "cov" => "variation".into(),
         "pct" => "(relative)".into(),
         _ => word.into(),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use myogrid_core::store::write_atomically;
 use myogrid_core::{Column, Error, Result, Table, ensure};
 
-use super::names::{Inferred, infer};
+use super::names::{Inferred, infer, infer_factors};
 use super::{LIST_FILE, Protocol, STUDY_FILE};
 use crate::plugins::Catalog;
 use crate::results::write_csv;
@@ -55,8 +55,11 @@ impl DraftRow {
             ("level", level),
             ("minutes_after", minutes_after),
         ];
+        // A protocol with factors and no conditions has no levels either, and its numbers mean something else.
+        let own = if has_conditions || protocol.factors.is_empty() { cells.len() } else { 1 };
+        let cells = cells.into_iter().take(own).map(|(name, value)| (name.into(), value.unwrap_or_default()));
         Self {
-            cells: cells.map(|(name, value)| (name.into(), value.unwrap_or_default())).into(),
+            cells: cells.chain(infer_factors(&parts, protocol)).collect(),
             blanks: blanks.into_iter().filter_map(|(name, blank)| blank.then_some(name)).collect(),
             unmarked,
             file,
@@ -114,8 +117,7 @@ pub fn init(folder: &Path, protocol: &str, catalog: &Catalog) -> Result<Vec<Draf
 
     let mut table = Table::new([Column::texts("file", rows.iter().map(|row| &row.file))])?;
     for (name, _) in rows.iter().flat_map(|row| &row.cells) {
-        let is_wanted = ["subject", "condition", "level"].contains(&name.as_str())
-            || rows.iter().any(|row| !row.cell(name).is_empty());
+        let is_wanted = name != "minutes_after" || rows.iter().any(|row| !row.cell(name).is_empty());
         if table.column(name).is_none() && is_wanted {
             table.push(Column::texts(name, rows.iter().map(|row| row.cell(name))))?;
         }
