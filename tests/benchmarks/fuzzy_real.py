@@ -45,9 +45,8 @@ def main():
     for what, pairs in [("MNF (Hz)", epochs[["mnf", "mnf_fuzzy"]]), ("index × duration (%)", changes)]:
         computed, predicted = pairs.to_numpy().T
         error = np.sqrt(np.mean((computed - predicted) ** 2))
-        print(
-            f"{what}: n = {len(pairs)}, R = {np.corrcoef(computed, predicted)[0, 1]:.4f}, RMS error {error:.2f}"
-        )
+        r = np.corrcoef(computed, predicted)[0, 1]
+        print(f"{what}: n = {len(pairs)}, R = {r:.4f}, RMS error {error:.2f}")
 
 
 if __name__ == "__main__":
