@@ -9,7 +9,7 @@ pub struct Pair;
 impl Step for Pair {
     fn describe(&self) -> StepSpec {
         StepSpec::new("pair", "Subtracts one named electrode from another, or picks one bipolar channel")
-            .method("The channels analysed were: {electrodes} (of two named electrodes, the first less the second).")
+            .method("The electrodes used were: {electrodes} (a named pair being subtracted).")
             .input(Input::emg())
             .output(Output::emg())
             .parameter(Parameter::text(

@@ -4,7 +4,7 @@ use myogrid_core::Column;
 use myogrid_engine::results::curves::Curve;
 use myogrid_engine::results::format::{capitalised, title, title_with_unit};
 use myogrid_engine::results::{Results, measures_over_time};
-use myogrid_engine::study::{Cell, ComparisonKind, Description, RecoveryCurve, pairs};
+use myogrid_engine::study::{Cell, ComparisonKind, Description, Design, RecoveryCurve, pairs};
 
 use crate::Figure;
 use crate::chart::{Mark, Panel, figure};
@@ -54,6 +54,17 @@ fn styled(cells: Vec<(String, Cell)>) -> Vec<Series> {
         .collect()
 }
 
+/// A factor whose unit or declared value tells it apart needs no name, for which an axis has no room.
+fn shortened(design: &Design, labels: Vec<(String, String)>) -> Vec<(String, String)> {
+    let short = |(column, value): (String, String)| match design.protocol.factor(&column) {
+        Some(factor) if !value.is_empty() && (!factor.unit.is_empty() || factor.values.contains(&value)) => {
+            ("part".into(), format!("{value} {}", factor.unit).trim_end().into())
+        }
+        _ => (column, value),
+    };
+    labels.into_iter().map(short).collect()
+}
+
 fn strata(results: &Results) -> Vec<Stratum<'_>> {
     let Some(design) = &results.design else {
         let rows = (0..results.summary.rows()).take(MAX_SERIES);
@@ -66,6 +77,7 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
     for cell in design.pooled_cells(&results.summary) {
         let (apart, own) =
             cell.labels.iter().cloned().partition(|(column, _)| column == "muscle" || column == "grid");
+        let own = if has_levels(results) { own } else { shortened(design, own) };
         let [name, title] = [apart, own].map(|labels: Vec<_>| {
             if labels.is_empty() { String::new() } else { Cell { labels, rows: Vec::new() }.title() }
         });

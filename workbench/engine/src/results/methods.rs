@@ -55,11 +55,16 @@ impl Results {
                 .map_or(String::new(), |name| distinct(&|row| summary.text(&name, row).into()))
         };
         let is_stock = |step: &PlannedStep| crate::plugins::is_stock(&step.plugin);
+        // A spatial filter leaves a bipolar signal as it is, and must not be claimed.
+        let montages: BTreeSet<_> = self.plans.iter().flat_map(|plan| &plan.steps).map(montage).collect();
+        let is_bipolar = montages.iter().filter(|name| !name.is_empty()).eq([myogrid_core::montage::BIPOLAR]);
+        let is_spatial = |step: &PlannedStep| step.spec.outputs.iter().any(|output| output.montage.is_some());
         for step in self
             .plans
             .iter()
             .flat_map(|plan| &plan.steps)
             .filter(|step| !step.spec.method.is_empty() || !is_stock(step))
+            .filter(|step| !(is_bipolar && is_stock(step) && is_spatial(step)))
         {
             let own = || {
                 format!(

@@ -45,6 +45,8 @@ impl<'a> Interaction<'a> {
                 cells.retain(|cell| {
                     !cell.label(x).is_empty() && cell.rows.iter().any(|&row| !measure.is_missing(row))
                 });
+                // Joined to the parts by a line, their whole would look like one more of them.
+                cells.retain(|cell| x != "part" || cell.label(x) != "whole");
                 let values = |column: &str| {
                     let mut values = distinct(cells.iter().map(|cell| cell.label(column)));
                     values.sort_by(|a, b| design.order(column, a, b));
