@@ -41,7 +41,7 @@ pub fn describe_epochs(call: &Call, emg: &Signal) -> Result<Vec<Result<[f64; 2]>
     let (channels, epochs) = (usable_channels(emg.header()), call.epochs(emg)?);
     // Samples count as they do in the Hann-windowed periodogram that gives the target.
     let length = epochs.first().map_or(0, |epoch| epoch.len());
-    let weights: Vec<_> = (1..length).map(|k| (PI * k as f64 / length as f64).sin().powi(4)).collect();
+    let weights: Vec<_> = (0..length).map(|k| (PI * k as f64 / length as f64).sin().powi(4)).collect();
     Ok(call.parallel_map(epochs, |epoch| {
         ensure!(!channels.is_empty(), "every channel is left out");
         let of_channel = |&channel: &usize| {
@@ -56,9 +56,13 @@ pub fn describe_epochs(call: &Call, emg: &Signal) -> Result<Vec<Result<[f64; 2]>
 fn descriptors(samples: &[f64], weights: &[f64]) -> Result<[f64; 2]> {
     let centre = mean(samples.iter().copied());
     let (mut crossings, mut differences, mut power) = (0.0, 0.0, 0.0);
-    for (pair, weight) in samples.windows(2).zip(weights) {
+    for (pair, weights) in samples.windows(2).zip(weights.windows(2)) {
         let (before, now) = (pair[0] - centre, pair[1] - centre);
-        crossings += if (before < 0.0) != (now < 0.0) { *weight } else { 0.0 };
+        let weight = weights[1];
+        if (before < 0.0) != (now < 0.0) {
+            // Rounding a crossing to a sample would beat against the rate.
+            crossings += weights[0] + (weight - weights[0]) * before / (before - now);
+        }
         differences += weight * (now - before) * (now - before);
         power += weight * now * now;
     }
