@@ -1,3 +1,4 @@
+use myogrid_dsp::iir::{butterworth_bandpass, filter_zero_phase};
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{
     Call, Column, Error, Estimate, Input, Output, OutputKind, PERCENT_MVC, Parameter, ParameterKind, Result,
@@ -55,6 +56,11 @@ impl Step for Contractions {
             .parameter(Parameter::number("patience", 2.0, "s", "Force under that share for longer is task failure").range(0.0, 60.0))
             .parameter(Parameter::number("min_duration", 1.5, "s", "Shorter contractions are passed over").range(0.1, 600.0))
             .parameter(Parameter::number("smoothing", 0.25, "s", "The force's moving average").range(0.0, 5.0))
+            .parameter(
+                Parameter::new("envelope_above", ParameterKind::Number, "Take the envelope from the EMG over this frequency only, clear of a notch's ringing")
+                    .unit("Hz")
+                    .at_least(1.0),
+            )
             .parameter(by_hand("from", "The window's start, instead of finding it").below("to"))
             .parameter(by_hand("to", "The window's end, instead of finding it"))
             .parameter(
@@ -64,7 +70,7 @@ impl Step for Contractions {
 
     fn run(&self, call: &Call) -> Result<()> {
         let (emg, force) = (call.emg()?, call.optional_signal(role::FORCE));
-        let envelope = Course::envelope(&emg).map(Envelope::new);
+        let envelope = Course::envelope(&for_envelope(call, &emg)?).map(Envelope::new);
         let smoothing = call.number("smoothing")?;
         let effort = force
             .as_ref()
@@ -109,6 +115,16 @@ impl Step for Contractions {
         }
         call.put_table(role::WINDOWS, columns)
     }
+}
+
+/// A narrow notch rings on into the rest, where it would lengthen the contraction.
+fn for_envelope<'a>(call: &Call, emg: &Signal<'a>) -> Result<Signal<'a>> {
+    let Some(low) = call.optional_number("envelope_above") else { return Ok(emg.clone()) };
+    let (rate, mut samples) = (emg.header().rate, vec![0.0; emg.samples().len()]);
+    let high = 0.45 * rate;
+    ensure!(low < high, "{low} Hz is too high for a rate of {rate} Hz; lower `contractions.envelope_above`");
+    filter_zero_phase(&butterworth_bandpass(4, low, high, rate), emg, &mut samples);
+    Signal::new(emg.header().clone(), samples)
 }
 
 fn find_holds(

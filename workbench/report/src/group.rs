@@ -58,6 +58,7 @@ fn styled(cells: Vec<(String, Cell)>) -> Vec<Series> {
 fn shortened(design: &Design, labels: Vec<(String, String)>) -> Vec<(String, String)> {
     let short = |(column, value): (String, String)| match design.protocol.factor(&column) {
         Some(factor) if !value.is_empty() && (!factor.unit.is_empty() || factor.values.contains(&value)) => {
+            // A cell's title shows a part with no name.
             ("part".into(), format!("{value} {}", factor.unit).trim_end().into())
         }
         _ => (column, value),

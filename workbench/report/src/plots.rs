@@ -18,7 +18,11 @@ impl Legend {
     fn stroke(&mut self, series: &str) -> Stroke {
         let index = self.0.iter().position(|(known, _)| known == series).unwrap_or(self.0.len());
         let solid = Stroke::new([BLUE, VERMILION, GREEN, PURPLE, ORANGE, INK, GREY][index % 7], 1.6);
-        let stroke = if index % 3 == 0 { solid } else { solid.dashed(["70 30", "25 25"][index % 3 - 1]) };
+        let stroke = match index % 3 {
+            0 => solid,
+            1 => solid.dashed("70 30"),
+            _ => solid.dashed("25 25"),
+        };
         self.0.extend((index == self.0.len()).then(|| (series.into(), stroke.clone())));
         stroke
     }
