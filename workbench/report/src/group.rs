@@ -4,7 +4,7 @@ use myogrid_core::Column;
 use myogrid_engine::results::curves::Curve;
 use myogrid_engine::results::format::{capitalised, title, title_with_unit};
 use myogrid_engine::results::{Results, measures_over_time};
-use myogrid_engine::study::{Cell, ComparisonKind, Description, RecoveryCurve, pairs};
+use myogrid_engine::study::{Cell, ComparisonKind, Description, Design, RecoveryCurve, pairs};
 
 use crate::Figure;
 use crate::chart::{Mark, Panel, figure};
@@ -54,6 +54,18 @@ fn styled(cells: Vec<(String, Cell)>) -> Vec<Series> {
         .collect()
 }
 
+/// A factor whose unit or declared value tells it apart needs no name, for which an axis has no room.
+fn shortened(design: &Design, labels: Vec<(String, String)>) -> Vec<(String, String)> {
+    let short = |(column, value): (String, String)| match design.protocol.factor(&column) {
+        Some(factor) if !value.is_empty() && (!factor.unit.is_empty() || factor.values.contains(&value)) => {
+            // A cell's title shows a part with no name.
+            ("part".into(), format!("{value} {}", factor.unit).trim_end().into())
+        }
+        _ => (column, value),
+    };
+    labels.into_iter().map(short).collect()
+}
+
 fn strata(results: &Results) -> Vec<Stratum<'_>> {
     let Some(design) = &results.design else {
         let rows = (0..results.summary.rows()).take(MAX_SERIES);
@@ -66,6 +78,7 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
     for cell in design.pooled_cells(&results.summary) {
         let (apart, own) =
             cell.labels.iter().cloned().partition(|(column, _)| column == "muscle" || column == "grid");
+        let own = if has_levels(results) { own } else { shortened(design, own) };
         let [name, title] = [apart, own].map(|labels: Vec<_>| {
             if labels.is_empty() { String::new() } else { Cell { labels, rows: Vec::new() }.title() }
         });
@@ -81,6 +94,15 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
         .collect()
 }
 
+fn has_levels(results: &Results) -> bool {
+    results.design.as_ref().is_none_or(|design| design.protocol.factors.is_empty())
+}
+
+/// What a study's cells are, for captions.
+pub fn grouping(results: &Results) -> &'static str {
+    if has_levels(results) { "by level (% MVC) and condition" } else { "in each cell of the design" }
+}
+
 pub fn sections(results: &Results) -> Vec<Section> {
     let strata = strata(results);
     let section = |title, make: &dyn Fn(&Stratum) -> Vec<Option<Figure>>| Section {
@@ -88,11 +110,14 @@ pub fn sections(results: &Results) -> Vec<Section> {
         figures: strata.iter().flat_map(make).flatten().collect(),
     };
     let mut sections = Vec::new();
+    sections.push(Section { title: "Model", figures: crate::plots::of_steps(results) });
+    sections.push(Section { title: "Interactions", figures: crate::plots::interactions(results) });
     if results.design.is_some() {
+        let title = if has_levels(results) { "Measures by level" } else { "Measures" };
         sections.push(section("Slopes", &|s| {
             vec![s.by_level("slopes", "Slopes over the contraction", &results.leading_slopes())]
         }));
-        sections.push(section("Measures by level", &|s| {
+        sections.push(section(title, &|s| {
             vec![s.by_level("measures", "Measures over the whole window", &results.leading_measures())]
         }));
     }
@@ -172,7 +197,8 @@ impl Stratum<'_> {
             Panel { y_label: title_with_unit(measure), categories, marks, ..Panel::default() }
         };
         let caption = format!(
-            "{what}, by level (% MVC) and condition. Coloured points are subjects; black shows their mean and, from three subjects, its 95 % interval."
+            "{what}, {}. Coloured points are subjects; black shows their mean and, from three subjects, its 95 % interval.",
+            grouping(self.results)
         );
         self.figure(name, &caption, measures.iter().map(panel).collect(), &[])
     }
