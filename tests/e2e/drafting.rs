@@ -119,3 +119,24 @@ fn a_study_of_the_real_recording_runs_and_claims_no_significance() {
     );
     assert_eq!(lab.path("results/figures").read_dir().unwrap().count(), 1);
 }
+
+#[test]
+fn init_takes_a_bids_data_sets_subjects_and_participants() {
+    let Some(source) = sample("bids/emg_TwoHDsEMG") else { return };
+    let lab = Lab::new();
+    let mut pending = vec![std::path::PathBuf::from(&source)];
+    while let Some(path) = pending.pop() {
+        match path.read_dir() {
+            Ok(entries) => pending.extend(entries.map(|entry| entry.unwrap().path())),
+            Err(_) => lab
+                .write(path.strip_prefix(&source).unwrap().to_str().unwrap(), std::fs::read(&path).unwrap()),
+        }
+    }
+    lab.write("participants.tsv", "participant_id\tsex\tlevel\nsub-01\tf\telite\n");
+    lab.run("init .").exits(0).prints(&["1 recordings"]);
+    let row = &lab.csv("recordings.csv")[0];
+    assert_eq!(
+        [&row["subject"], &row["sex"], &row["participant_level"], &row["level"]],
+        ["sub-01", "f", "elite", ""]
+    );
+}

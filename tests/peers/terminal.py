@@ -19,7 +19,7 @@ FRAME_END = b"\x1b[?25l"
 
 
 class Terminal:
-    def __init__(self, folder, *arguments, size=(80, 24), program=PROGRAM, **environment):
+    def __init__(self, folder, *arguments, size=(80, 24), prefix=(), **environment):
         self.screen, self.output = pyte.Screen(*size), b""
         self.stream = pyte.ByteStream(self.screen)
         self.master, self.slave = os.openpty()
@@ -31,7 +31,7 @@ class Terminal:
             if name not in ("NO_COLOR", "COLORTERM", "DISPLAY", "WAYLAND_DISPLAY")
         }
         self.process = subprocess.Popen(
-            [program, *map(str, arguments)],
+            [*prefix, PROGRAM, *map(str, arguments)],
             cwd=folder,
             env={
                 **inherited,

@@ -5,6 +5,7 @@ import shutil
 import pytest
 from batches import Site
 from slurm import MAX_ARRAY_SIZE, Slurm, wait_for
+from terminal import Terminal
 
 SUBMIT = ["run", "--slurm", "--no-report"]
 
@@ -168,3 +169,28 @@ def test_five_thousand_recordings_fit_a_small_array(site):
     assert f"5000 recordings in {MAX_ARRAY_SIZE} tasks" in said
     assert site.csv("results/summary.csv")["recording"].nunique() == 5000
     shutil.rmtree(site / "results")
+
+
+def test_the_workbench_submits_follows_and_cancels(site):
+    for level in (20, 40):
+        site.run(
+            "simulate", f"S1_{level}MVC.h5", "--grid", "8x1@5", "--iz", 0, "--duration", 5, "--level", level
+        )
+    site.run("init", ".")
+    (site / "study.toml").write_text(
+        "[slurm]\nsetup = ['while [ -e hold ]; do sleep 0.1; done']\n".replace("hold", f'"{site / "hold"}"')
+    )
+    (site / "hold").touch()
+    with Terminal(site.folder, "tui", ".", prefix=site.prefix) as terminal:
+        terminal.wait("Recording 1 of 2")
+        terminal.press("5S", "On Slurm", "2 to go")
+        terminal.press("c", "The merge failed", "cancelled")
+        terminal.press("S", "On Slurm", "2 to go")
+        terminal.ends("q")
+    (site / "hold").unlink()
+    with Terminal(site.folder, "tui", ".", prefix=site.prefix) as terminal:
+        terminal.wait("Recording 1 of 2")
+        terminal.press("5f", "CV slope", "2 of 2")
+        terminal.ends("q")
+    site.run("run", "--no-report", "--out", "clean")
+    assert site.tables() == site.tables("clean")

@@ -123,10 +123,14 @@ def test_a_report_of_a_thousand_recordings_stays_small_and_folded(lab, browser):
 
 def test_the_tutorials_python_reads_the_results(lab):
     (lab / "biceps").mkdir()
-    lab.run("simulate", "biceps/S01_40MVC.h5", "--grid", "8x1@5", "--iz", 0, "--cv-sd", 0, "--cv-slope", -0.05)
+    lab.run(
+        "simulate", "biceps/S01_40MVC.h5", "--grid", "8x1@5", "--iz", 0, "--cv-sd", 0, "--cv-slope", -0.05
+    )
     for command in ["init", "check", "run"]:
         lab.run(command, "biceps")
     code = (ROOT / "docs/tutorial.md").read_text().split("```python")[1].split("```")[0]
-    printed = subprocess.run([sys.executable, "-c", code], cwd=lab.folder, capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        [sys.executable, "-c", code], cwd=lab.folder, capture_output=True, text=True, check=True
+    )
     condition, level, slope = printed.stdout.splitlines()[1].split()
     assert (condition, level, float(slope)) == ("before", "40", pytest.approx(-0.05, abs=0.002))

@@ -101,6 +101,8 @@ pub struct RunState {
     pub selected: usize,
     /// Set to cancel the run; there while one runs on this machine.
     pub cancel: Option<Arc<AtomicBool>>,
+    /// How the jobs stand, while they are followed on Slurm.
+    pub on_slurm: Option<String>,
     /// How the last run ended.
     pub verdict: Option<Result<String, Error>>,
 }

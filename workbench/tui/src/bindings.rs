@@ -27,6 +27,9 @@ pub enum Action {
     Redo,
     Run,
     Cancel,
+    Slurm {
+        only_follow: bool,
+    },
     Open,
     TypePath,
     Demo,
@@ -162,7 +165,9 @@ const PIPELINE: &[Binding] = &[
 
 #[rustfmt::skip]
 const RUN: &[Binding] = &[
-    bind(&[Char('c')], "c", "cancel", "Cancel the run", Action::Cancel),
+    bind(&[Char('S')], "S", "Slurm", "Save the study and submit it to Slurm", Action::Slurm { only_follow: false }),
+    bind(&[Char('f')], "f", "follow", "Follow an earlier submission", Action::Slurm { only_follow: true }),
+    bind(&[Char('c')], "c", "cancel", "Cancel the run, here or on Slurm", Action::Cancel),
     bind(&[Char('!')], "!", "next failure", "Jump to the next failure", Action::Attention),
     bind(&[Enter], "Enter", "view", "View the recording", Action::Enter),
 ];

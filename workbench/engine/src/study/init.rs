@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use myogrid_core::store::write_atomically;
 use myogrid_core::{Column, Error, Result, Table, ensure};
 
+use myogrid_formats::bids;
+
 use super::names::{Inferred, infer, infer_factors};
 use super::{LIST_FILE, Protocol, STUDY_FILE};
 use crate::plugins::Catalog;
@@ -66,9 +68,36 @@ impl DraftRow {
         }
     }
 
+    /// The row with what a BIDS data set says of its file, in place of what the name does not.
+    fn with_bids(mut self, listed: bids::Listed) -> Self {
+        self.cells
+            .iter_mut()
+            .filter(|(name, _)| name == "subject")
+            .for_each(|(_, value)| *value = format!("sub-{}", listed.subject));
+        self.blanks.retain(|blank| *blank != "subject");
+        let columns = listed.participant.into_iter().map(|(name, value)| (super::column_key(&name), value));
+        // A participant's column must not pass for one that says how to analyse the recording.
+        let is_own = |name: &str| super::LABELS.contains(&name) || crate::options::NAMES.contains(&name);
+        self.cells.extend(
+            columns.map(|(name, value)| {
+                (if is_own(&name) { format!("participant_{name}") } else { name }, value)
+            }),
+        );
+        self
+    }
+
     fn cell(&self, column: &str) -> &str {
         self.cells.iter().find(|(name, _)| name == column).map_or("", |(_, value)| value)
     }
+}
+
+/// A row for each recording in a folder, or in the BIDS data set whose root it is.
+pub fn draft_rows(folder: &Path, protocol: &Protocol, catalog: &Catalog) -> Result<Vec<DraftRow>> {
+    let row = |path: &Path| DraftRow::new(folder, path, protocol);
+    Ok(match bids::list(folder)? {
+        Some(listed) => listed.into_iter().map(|listed| row(&listed.path).with_bids(listed)).collect(),
+        None => find_recordings(folder, catalog)?.iter().map(|path| row(path)).collect(),
+    })
 }
 
 /// The recordings in a folder and below it, in the order of their names.
@@ -107,8 +136,7 @@ pub fn init(folder: &Path, protocol: &str, catalog: &Catalog) -> Result<Vec<Draf
             existing.display()
         );
     }
-    let rows: Vec<_> =
-        find_recordings(folder, catalog)?.iter().map(|path| DraftRow::new(folder, path, &loaded)).collect();
+    let rows = draft_rows(folder, &loaded, catalog)?;
     ensure!(
         !rows.is_empty(),
         "there is no recording in {}; `myogrid info FILE` says whether a file can be read",

@@ -21,7 +21,7 @@ pub use comparisons::{Tested, pairs};
 pub use design::{Cell, Design};
 pub(crate) use entries::LABELS;
 pub use entries::{Entry, column_key};
-pub use init::{DraftRow, draft_study, find_recordings, init};
+pub use init::{DraftRow, draft_rows, draft_study, find_recordings, init};
 pub use interactions::Interaction;
 pub use levels::{Description, SlopeTable};
 use myogrid_core::{Error, Result, ensure};

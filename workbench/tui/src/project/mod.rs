@@ -14,7 +14,7 @@ use myogrid_core::{Error, Result, ensure};
 use myogrid_engine::Drafts;
 use myogrid_engine::pipeline::{Overrides, Pipeline, Plan};
 use myogrid_engine::plugins::Catalog;
-use myogrid_engine::study::{DraftRow, Protocol, STUDY_FILE, Study, draft_study, find_recordings};
+use myogrid_engine::study::{DraftRow, Protocol, STUDY_FILE, Study, draft_rows, draft_study};
 use myogrid_formats::text;
 
 const PROTOCOL: &str = "after-fatigue";
@@ -101,13 +101,13 @@ impl Project {
         if list_path.exists() {
             files.list = List::parse(&std::fs::read(&list_path)?);
         } else {
-            let found =
-                recording.map_or_else(|| find_recordings(folder, &catalog), |path| Ok(vec![path.clone()]))?;
-            ensure!(!found.is_empty(), "there is no recording in {}", folder.display());
             let protocol = Protocol::named(PROTOCOL)?;
-            found.iter().try_for_each(|path| {
-                files.list().map(|list| list.push(&DraftRow::new(folder, path, &protocol)))
-            })?;
+            let rows = match recording {
+                Some(path) => vec![DraftRow::new(folder, path, &protocol)],
+                None => draft_rows(folder, &protocol, &catalog)?,
+            };
+            ensure!(!rows.is_empty(), "there is no recording in {}", folder.display());
+            rows.iter().try_for_each(|row| files.list().map(|list| list.push(row)))?;
         }
 
         let scratch = tempfile::tempdir()?;

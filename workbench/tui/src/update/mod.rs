@@ -5,6 +5,7 @@ mod opening;
 pub mod pipeline;
 mod recording;
 mod run;
+mod slurm;
 pub mod study;
 
 use myogrid_core::Result;

@@ -4,8 +4,10 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::Ordering;
 
 use myogrid_core::{Result, bail, ensure};
+use myogrid_engine::cache::Cache;
 use myogrid_engine::pipeline::Overrides;
 use myogrid_engine::results::check_writable;
+use myogrid_engine::study::Batch;
 use myogrid_engine::worker::{Event, Pool};
 
 use super::moved;
@@ -16,34 +18,40 @@ use crate::jobs::Line;
 use crate::views::RESULT_PAGES;
 
 impl App {
-    /// Saves the study and runs it on this machine.
-    pub(super) fn run_here(&mut self) -> Result<()> {
-        ensure!(self.run.cancel.is_none(), "The study is running already; c on the Run screen cancels it.");
+    /// Goes to the Run screen, and returns what would run unless that screen shows why nothing can.
+    pub(super) fn prepare_run(&mut self) -> Result<Option<Batch>> {
+        let is_idle = self.run.cancel.is_none() && self.run.on_slurm.is_none();
+        ensure!(is_idle, "The study is running already; c on the Run screen cancels it.");
         let project = self.project()?;
         let prepared = project.study.batch(&Overrides::default(), &project.catalog);
-        let (folder, files) = (project.study.results_folder(), project.files.clone());
         self.screen = Screen::Run;
-        let batch = match prepared {
-            Ok(batch) => batch,
-            Err(error) => {
-                self.run = RunState { verdict: Some(Err(error)), ..RunState::default() };
-                return Ok(());
-            }
-        };
+        Ok(prepared
+            .map_err(|error| self.run = RunState { verdict: Some(Err(error)), ..RunState::default() })
+            .ok())
+    }
+
+    /// Saves the study and runs it on this machine.
+    pub(super) fn run_here(&mut self) -> Result<()> {
+        let Some(batch) = self.prepare_run()? else { return Ok(()) };
+        let project = self.project()?;
+        let (folder, files) = (project.study.results_folder(), project.files.clone());
         self.save_then(Box::new(move |app| {
             let pool = Pool::default();
             let recordings = batch.names().into_iter().map(|name| (name.into(), Progress::Waiting)).collect();
             app.run = RunState { recordings, cancel: Some(pool.cancel.clone()), ..RunState::default() };
             let work = move |line: &Line| {
                 check_writable(&folder)?;
-                let results = batch.run(&pool, &|event| line.tell(move |app| app.note_progress(event)));
+                myogrid_engine::cluster::note_local_run(&folder);
+                let cache = Cache::open(&folder, &batch)?;
+                let results =
+                    batch.run_cached(&cache, &pool, &|event| line.tell(move |app| app.note_progress(event)));
                 ensure!(
                     !pool.cancel.load(Ordering::Relaxed),
                     "The run was cancelled. The earlier results are as they were."
                 );
                 let results = results?;
                 ensure!(!results.recordings.is_empty(), "No recording could be analysed.");
-                results.write(&folder)?;
+                results.write_if_changed(&folder, &cache)?;
                 myogrid_report::write(&results, &folder)?;
                 Ok(Digest::new(results, folder, files))
             };
@@ -60,8 +68,8 @@ impl App {
         self.run.recordings.get_mut(index).into_iter().for_each(|recording| recording.1 = progress.clone());
     }
 
-    fn finish_run(&mut self, digest: Result<Digest>) {
-        self.run.cancel = None;
+    pub(super) fn finish_run(&mut self, digest: Result<Digest>) {
+        (self.run.cancel, self.run.on_slurm) = (None, None);
         self.run.verdict = Some(digest.map(|digest| {
             let (done, failed) = (digest.results.recordings.len(), digest.results.failures.len());
             if failed == 0 && self.screen == Screen::Run {
@@ -85,6 +93,8 @@ impl App {
         match action {
             Action::Move(by, _) => state.selected = moved(state.selected, by, count),
             Action::Point(row, _) => state.selected = row,
+            Action::Slurm { only_follow } => self.run_on_slurm(only_follow)?,
+            Action::Cancel if state.on_slurm.is_some() => self.cancel_on_slurm()?,
             Action::Cancel => self.stop_run(),
             Action::Attention => {
                 let mut later = (1..=count).map(|ahead| (state.selected + ahead) % count);

@@ -20,11 +20,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         let inside = after(painter.pane(area, "Run"), 1);
         match &state.verdict {
             Some(Err(error)) => {
-                let rest = painter.paragraph(
-                    inside,
-                    "The study cannot run yet. On the Study screen, ! finds each row to mend.\n ",
-                    BOLD,
-                );
+                let rest = painter.paragraph(inside, "The study cannot run yet.\n ", BOLD);
                 let folder = app
                     .project
                     .as_ref()
@@ -34,7 +30,10 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
             }
             _ => painter.paragraph(
                 inside,
-                "Nothing has run yet. r saves the study and runs it.",
+                state
+                    .on_slurm
+                    .as_deref()
+                    .unwrap_or("Nothing has run yet. r runs the study here, and S on Slurm."),
                 theme.faint(),
             ),
         };
@@ -64,7 +63,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         None if done + failed == total => {
             painter.text(line(inside, 1), "Writing the tables and the report…", PLAIN)
         }
-        None => painter.text(line(inside, 1), "Running…", PLAIN),
+        None => painter.text(line(inside, 1), state.on_slurm.as_deref().unwrap_or("Running…"), PLAIN),
     };
 
     let inside = after(painter.pane(main, "Recordings"), 1);
