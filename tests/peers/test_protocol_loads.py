@@ -35,7 +35,10 @@ def test_the_planted_effects_are_recovered(loads):
     assert longer["ci_low"] < 0.15 * 48 < longer["ci_high"] and longer["p_holm"] < 0.01
     tests = loads.csv("results/statistics.csv").query("measure == 'mdf'")
     assert tests.query("comparison == 'repeat'")["p_holm"].min() > 0.05
-    assert tests.query("test == 'icc2'")["estimate"].median() > 0.7
+    # RMS is planted with an SD of 15 % between subjects and 3 % between repeats.
+    agreement = loads.csv("results/statistics.csv").query("measure == 'rms' and test == 'icc2'")
+    planted = 0.15**2 / (0.15**2 + 0.03**2)
+    assert agreement["ci_low"].median() < planted < agreement["ci_high"].median()
     assert "fatigued" in (loads / "results/figures/interaction-1.svg").read_text()
 
 
