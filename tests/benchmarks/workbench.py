@@ -46,9 +46,8 @@ with tempfile.TemporaryDirectory() as folder:
             before = processor_ms(terminal.process)
             times = [answer_time(terminal, key) for key in ".," * 20]
             used = (processor_ms(terminal.process) - before) / len(times)
-            print(
-                f"{min(0.06 * 2**zoom, 600):13.2f} {statistics.median(times):11.2f} {max(times):12.2f} {used:22.2f}"
-            )
+            shown = min(0.06 * 2**zoom, 600)
+            print(f"{shown:13.2f} {statistics.median(times):11.2f} {max(times):12.2f} {used:22.2f}")
             answer_time(terminal, "-")
         time.sleep(0.5)
         before = processor_ms(terminal.process)

@@ -73,7 +73,7 @@ class Terminal:
         return "\n".join(line.rstrip() for line in self.screen.display)
 
     def wait(self, *phrases, without=()):
-        """Waits for a whole picture with all of some phrases and none of others. The deadline only ends a hang."""
+        """Waits for a whole picture with some phrases and without others. The deadline only ends a hang."""
         deadline = time.monotonic() + 60
         while True:
             while self.read(0):

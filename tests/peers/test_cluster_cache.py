@@ -7,9 +7,10 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from batches import Site
-from conftest import PROGRAM, absent, tool
+from conftest import PROGRAM, absent, sample, tool
 from exports import write_export
 from slurm import wait_for
 
@@ -300,3 +301,20 @@ def test_without_slurm_a_dry_run_works_and_a_submission_says_why_not(site):
     assert not (site / "results").exists()
     site.edit("study.toml", "[options]", '[slurm]\npartiton = "a"\n[options]')
     assert "did you mean `partition`" in site.run("run", status=2).stderr
+
+
+def test_a_changed_sidecar_is_never_served_stale_and_a_folder_can_be_a_recording(tmp_path):
+    site = Site(tmp_path)
+    samples = np.random.default_rng(1).normal(0, 100, 4000).astype("<i2")
+    samples.tofile(site / "a.dat")
+    (site / "a.hea").write_text("a 1 1000 4000\na.dat 16 1/uV 16 0\n")
+    (site / "recordings.csv").write_text("file,subject,condition,level,grid\na.hea,A,before,20,bipolar\n")
+    (site / "study.toml").write_text("")
+    before = site.json("run", ".", "--no-report")[0]["rms"]
+    (2 * samples).tofile(site / "a.dat")
+    assert site.json("run", ".", "--no-report")[0]["rms"] == pytest.approx(2 * before)
+
+    module = sample("openhdemg/noise_module")
+    (site / "recordings.csv").write_text(f"file,subject,condition,level,from\n{module},A,before,20,0\n")
+    options = [".", "--grid=bipolar", "--set=epochs.length=0.05"]
+    assert [site.analysed(*options), site.analysed(*options)] == [1, 0]

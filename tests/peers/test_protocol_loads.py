@@ -11,6 +11,7 @@ import scipy.io
 from conftest import ROOT, sample
 from exports import grid_labels, write_export
 from protocols import close, demo, statistic, with_truth
+from pyedflib import highlevel
 from scipy import signal, stats
 
 
@@ -179,3 +180,17 @@ def test_a_fourth_protocol_is_a_copy_with_edits(loads, lab):
     assert "Ballast (kg)" in (lab / "results/figures/interaction-1.svg").read_text()
     (lab / "mine.toml").write_text(copy.replace('by = "part"', 'by = "prat"'))
     assert "`prat` is no `[[factor]]`" in lab.run("run", ".", status=2).stderr
+
+
+def test_a_named_pair_is_subtracted_from_a_bdf_file(lab):
+    random, names = np.random.default_rng(5), [f"EXG{number}" for number in range(1, 5)]
+    common = 3000 * np.sin(2 * np.pi * 50 * np.arange(30 * 1024) / 1024)
+    data = random.normal(0, 80, (4, 30 * 1024)) + common + [[20e3], [-9e3], [4e3], [-15e3]]
+    headers = highlevel.make_signal_headers(names, "uV", 1024, -262144, 262143, -(2**23), 2**23 - 1)
+    highlevel.write_edf(str(lab / "x.bdf"), data, headers)
+    stored = highlevel.read_edf(str(lab / "x.bdf"))[0]
+    options = "--pipeline load-fatigue --set pair.electrodes=EXG3,EXG2 --from 5 --to 26"
+    fresh, _ = lab.json("analyze", "x.bdf", *options.split())
+    x = filtered(stored[2] - stored[1])[5 * 1024 : 15 * 1024].copy()
+    close(fresh["rms"], np.sqrt((x.reshape(5, -1) ** 2).mean(axis=1)).mean(), 1e-4)
+    close(fresh["signal_sd"], x.std(), 1e-4)

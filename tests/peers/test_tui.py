@@ -137,7 +137,7 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
             snap(f"results, {page}", RIGHT, phrase)
         snap("study, after a run", "2!", "bad channels: 20")
         snap("study, overview", "m", "Subjects by level")
-        terminal.press("ma" + ENTER, "1 new recording")
+        terminal.press("maj" + ENTER, "1 new recording")
         snap("study, failed", "!!!!", "fill in", "is blank")
         snap("recording, failed", "3", "format is unknown")
         terminal.press(
@@ -159,8 +159,10 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
 
 
 def test_saving_keeps_comments_order_and_the_users_own_columns(lab, study):
-    toml = '# Lab notes\nprotocol = "after-fatigue"  # keep\nname = "Mine"\n\n[set]\nbandpass.low = 25  # cable noise\n'
-    rows = 'Biceps 2026\r\nNotes;File;Subject;Condition;Level\r\n"tired; late";S1_10MVC.h5;007;pre;10%\r\n;S1_40MVC.h5;007;pre;40%\r\n'
+    toml = '# Lab notes\nprotocol = "after-fatigue"  # keep\nname = "Mine"\n\n'
+    toml += "[set]\nbandpass.low = 25  # cable noise\n"
+    rows = "Biceps 2026\r\nNotes;File;Subject;Condition;Level\r\n"
+    rows += '"tired; late";S1_10MVC.h5;007;pre;10%\r\n;S1_40MVC.h5;007;pre;40%\r\n'
     (study / "study.toml").write_text(toml)
     (study / "recordings.csv").write_bytes(rows.encode())
     with Terminal(lab.folder, "tui", "biceps") as terminal:

@@ -28,6 +28,17 @@ fn hash_file(path: &std::path::Path) -> myogrid_core::Result<String> {
     hash().map_err(|error: myogrid_core::Error| error.in_file(path))
 }
 
+/// The hash of a recording's file; if it has sidecars or is a folder, the hash of all their hashes.
+fn hash_recording(path: &std::path::Path) -> myogrid_core::Result<String> {
+    let own = (!path.is_dir()).then(|| path.to_owned());
+    let files = own.into_iter().chain(myogrid_formats::sidecars(path));
+    let mut hashes = files.map(|file| hash_file(&file)).collect::<myogrid_core::Result<Vec<_>>>()?;
+    Ok(match hashes.len() {
+        1 => hashes.remove(0),
+        _ => format!("blake3:{}", blake3::hash(hashes.concat().as_bytes())),
+    })
+}
+
 /// Several problems as one error, or success if there are none.
 fn all_of(problems: Vec<myogrid_core::Error>) -> myogrid_core::Result<()> {
     let messages: Vec<_> = problems.iter().map(ToString::to_string).collect();

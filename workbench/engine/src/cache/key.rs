@@ -53,7 +53,9 @@ impl<'a> Digest<'a> {
 
 /// The recording's file, and the others that say how to read it.
 pub fn files_read(task: &Task) -> Vec<PathBuf> {
-    let mut files = vec![task.path.clone()];
+    // A recording that is a folder has only the files in it.
+    let mut files: Vec<_> = (!task.path.is_dir()).then(|| task.path.clone()).into_iter().collect();
+    files.extend(myogrid_formats::sidecars(&task.path));
     if let Some(GridChoice::File(map)) = &task.read.grid {
         files.push(map.clone());
     }

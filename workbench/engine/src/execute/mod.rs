@@ -95,7 +95,7 @@ impl Executor {
             monitor.starting(reader.title(), 0, task.plan.steps.len() + 1);
             self.read(reader, &task.path, monitor)
         })?;
-        let input_hash = crate::hash_file(&task.path)?;
+        let input_hash = crate::hash_recording(&task.path)?;
         let (format, simulated) = (opened.format.into(), opened.recording.is_simulated());
         let mut run = Run { executor: self, monitor, task, finished: Vec::new() };
         let analyse = || {

@@ -95,7 +95,7 @@ impl<'a> Page<'a, '_> {
     }
 
     fn slopes(&mut self) -> Option<()> {
-        let inside = self.pane("Slopes by level (% MVC): mean ± SD over subjects");
+        let inside = self.pane("Slopes, as mean ± SD over subjects");
         let slopes = self.digest.slopes.clone()?;
         self.painter.table(inside, &[vec![slopes.header], slopes.rows].concat(), 1, self.state.line);
         Some(())
