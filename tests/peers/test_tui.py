@@ -14,6 +14,7 @@ from terminal import DOWN, ENTER, ESCAPE, RIGHT, Terminal
 SNAPSHOTS = Path(__file__).with_name("snapshots")
 SETTLED = {"without": ["analysing"]}
 MEASURE = """import os
+import signal
 from myogrid_plugin import measure
 
 
@@ -89,16 +90,12 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
     def snap(name, keys, *phrases, **more):
         text = terminal.press(keys, *phrases, **more)
         text = re.sub(r"╭ [/…][^─]*─*╮", "╭ FOLDER ╮", text)
-        # A path's length moves the line breaks of a message, and rounding can move a dot.
-        text = re.sub(
-            r"(?m)^│ */[^\n]*\n(│ [^ \n][^\n]*\n|│ +│\n){0,2}", "│ (a message that names the file)\n", text
-        )
-        pictures.append(f"=== {name}\n{re.sub('[⠁-⣿]', '⣿', text)}\n")
+        # Rounding can move a dot, and bars grow.
+        pictures.append(f"=== {name}\n{re.sub('[⠁-⣿]', '⣿', text).replace('━', '─')}\n")
 
-    # Reading a pipe that nobody writes to never ends, which holds each busy state still.
+    # Reading a pipe that nobody writes to never ends, which holds the opening still.
     (lab / "slow").mkdir()
     os.mkfifo(lab / "slow/study.toml")
-    os.mkfifo(study / "slow.h5")
     (study / "broken.h5").write_text("not a recording")
     (lab / "empty").mkdir()
     with Terminal(lab.folder, size=size) as terminal:
@@ -106,9 +103,7 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
             snap(f"{screen}, empty", str(number), f"╭ {screen.title()}", "Nothing is open")
         snap("start", "1", "biceps/")
         snap("start, empty", "j" + ENTER, "This folder is empty")
-        terminal.press("o", "there is no recording")
-        terminal.press(ESCAPE + "/nowhere" + ENTER, "there is no")
-        pictures.append("=== start, failed\n" + terminal.screen.display[-1].rstrip() + "\n")
+        snap("start, failed", "o", "there is no recording")
         snap("start, busy", ESCAPE + "hjo", "Opening slow…")
         snap("study, busy", "2", "╭ Study", "Opening slow…")
     with Terminal(lab.folder, "tui", "biceps", size=size) as terminal:
@@ -144,11 +139,16 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
             "2leS4" + ENTER + "lepre" + ENTER + "le10" + ENTER + "r", "9 done, 1 failed", "9 of 10"
         )
         snap("run, failed", "!", "Why broken.h5 failed")
-        terminal.press("2hhheslow.h5" + ENTER, "slow.h5", without=["accept"])
+        terminal.ends("q")
+    (lab / "stall.py").write_text(MEASURE.format(name="stall", body="signal.pause()"))
+    (study / "study.toml").write_text('name = "biceps"\nadd = ["stall"]\n')
+    (study / "recordings.csv").write_text("file,subject,condition,level\nS1_10MVC.h5,S1,before,10\n")
+    with Terminal(lab.folder, "tui", "biceps", "--plugin-path", "stall.py", size=size) as terminal:
+        terminal.wait("Recording 1 of 1")
         snap("recording, busy", "3", "analysing…")
         snap("pipeline, busy", "4", "Steps", "analysing…")
-        snap("run, busy", "r", "9 done, 0 failed, 1 to go")
-        snap("results, busy", "6", "running")
+        snap("run, busy", "r", "0 done, 0 failed, 1 to go", "━")
+        snap("results, busy", "6", "The study is running")
         terminal.press("q", "still running")
         terminal.press(ESCAPE + "5c", "The run was cancelled")
         terminal.ends("q")
@@ -216,7 +216,7 @@ def test_a_folder_becomes_a_study_with_the_mouse_and_nothing_is_written_unasked(
         terminal.wait("Innervation zone")
         assert not (lab / "new/study.toml").exists()
         terminal.click("r run", "CV slope")
-        terminal.press("o", "no browser here", "report.html")
+        terminal.press("o", "no browser here", "results/report.html")
         terminal.ends(ENTER + "q")
     assert (lab / "new/results/report.html").exists()
 

@@ -171,7 +171,7 @@ fn open_in_browser(path: &std::path::Path) -> String {
             format!("The report is opening in your browser:\n{}", path.display())
         }
         None => format!(
-            "There is no browser here. The report is one file; copy it to your own computer:\n{}",
+            "There is no browser here. Copy this one file from the study's folder to your own computer:\n{}",
             path.display()
         ),
     }

@@ -34,7 +34,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App, dialog: &Dialog) {
     );
     match dialog {
         Dialog::Message(text) => {
-            let inside = small(painter, area, "", height(text));
+            let inside = small(painter, area, "", height(&text.replace(&painter.folder, "")));
             painter.paragraph(inside, text, PLAIN);
             keys(painter, key_bar, &[(KeyCode::Enter, "close")]);
         }

@@ -24,7 +24,15 @@ use crate::bindings::{self, Action, Binding};
 /// Draws everything, and returns what a click does where.
 pub fn draw(frame: &mut Frame, app: &App) -> Vec<(Rect, Action)> {
     let area = frame.area();
-    let mut painter = Painter { buffer: frame.buffer_mut(), theme: app.theme, targets: Vec::new() };
+    let folder = app.project.as_ref().map(|project| project.study.folder()).or(app.browser.folder.parent());
+    let folder =
+        folder.filter(|folder| folder.parent().is_some()).map(|folder| folder.join("").display().to_string());
+    let mut painter = Painter {
+        buffer: frame.buffer_mut(),
+        theme: app.theme,
+        folder: folder.unwrap_or_default(),
+        targets: Vec::new(),
+    };
     if area.width < 80 || area.height < 24 {
         painter.paragraph(
             area,

@@ -17,6 +17,8 @@ pub const SELECTED: Style = Style::new().reversed();
 pub struct Painter<'a> {
     pub buffer: &'a mut Buffer,
     pub theme: Theme,
+    /// The start of a path that goes without saying in a message.
+    pub folder: String,
     /// What a click does where.
     pub targets: Vec<(Rect, Action)>,
 }
@@ -108,7 +110,7 @@ impl Painter<'_> {
 
     /// Writes wrapped text, and returns the area under it.
     pub fn paragraph(&mut self, area: Rect, text: &str, style: Style) -> Rect {
-        let lines = wrapped(text, area.width.max(1).into());
+        let lines = wrapped(&text.replace(&self.folder, ""), area.width.max(1).into());
         lines.iter().enumerate().for_each(|(index, words)| _ = self.text(line(area, index), words, style));
         let used = (lines.len().min(9999) as u16).min(area.height);
         Rect { y: area.y + used, height: area.height - used, ..area }

@@ -21,12 +21,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         match &state.verdict {
             Some(Err(error)) => {
                 let rest = painter.paragraph(inside, "The study cannot run yet.\n ", BOLD);
-                let folder = app
-                    .project
-                    .as_ref()
-                    .map(|project| project.study.folder().join("").display().to_string())
-                    .unwrap_or_default();
-                painter.paragraph(rest, &error.to_string().replace(&folder, ""), theme.error())
+                painter.paragraph(rest, &error.to_string(), theme.error())
             }
             _ => painter.paragraph(
                 inside,
