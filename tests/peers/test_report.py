@@ -123,9 +123,9 @@ def test_a_report_of_a_thousand_recordings_stays_small_and_folded(lab, browser):
 
 def test_the_tutorials_python_reads_the_results(lab):
     (lab / "biceps").mkdir()
-    lab.run(
-        "simulate", "biceps/S01_40MVC.h5", "--grid", "8x1@5", "--iz", 0, "--cv-sd", 0, "--cv-slope", -0.05
-    )
+    # On one short column at the usual 20 dB, noise alone moves the slope by 0.003.
+    muscle = ["--grid", "8x1@5", "--snr", 40, "--iz", 0, "--cv-sd", 0, "--cv-slope", -0.05]
+    lab.run("simulate", "biceps/S01_40MVC.h5", *muscle)
     for command in ["init", "check", "run"]:
         lab.run(command, "biceps")
     code = (ROOT / "docs/tutorial.md").read_text().split("```python")[1].split("```")[0]

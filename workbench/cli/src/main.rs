@@ -32,7 +32,7 @@ enum Command {
     /// List all of a study's problems before running it
     Check(check::Arguments),
     /// Run a study and write its results
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     #[command(flatten)]
     Batch(batch::Command),
     #[command(flatten)]

@@ -36,7 +36,9 @@ pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
 pub fn looks_like_signal(opening: &str, is_long: bool) -> bool {
     let whole_lines = opening.rsplit_once('\n').filter(|_| is_long).map_or(opening, |(lines, _)| lines);
     Table::parse(whole_lines).is_ok_and(|table| {
-        let mut words = table.heading.last().into_iter().flatten();
+        // Rows with many missing values pass for heading, so the header need not be its last row.
+        let full_rows = table.heading.iter().filter(|row| row.len() >= table.columns.len().max(3));
+        let mut words = full_rows.chain(table.heading.last()).flatten();
         let is_other = words.any(|cell| NOT_SIGNAL.contains(&sheet::key(cell).as_str()));
         delsys::is_delsys(&table)
             || (!is_other && (is_long || table.rows.max(table.columns.len()) > MIN_ROWS))
