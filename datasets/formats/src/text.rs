@@ -9,6 +9,7 @@ use myogrid_core::{Error, Result, ensure};
 
 /// The largest hand-kept text file that is read, in bytes.
 const MAX_BYTES: u64 = 64 << 20;
+const UNREADABLE: &str = "this is not readable text; save it as UTF-8";
 
 /// Decoded text whose lines end in `\n`.
 #[derive(Debug, Clone)]
@@ -46,8 +47,10 @@ pub fn decode(bytes: &[u8]) -> Result<Text> {
         _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });
+    // Every recording is asked whether it is text, so binary ones are turned away before decoding.
+    ensure!(!(encoding.is_ascii_compatible() && bytes.contains(&0)), "{UNREADABLE}");
     let (content, broken) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    ensure!(!broken && !content.contains('\0'), "this is not readable text; save it as UTF-8");
+    ensure!(!broken && !content.contains('\0'), "{UNREADABLE}");
     let content = content.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     let warning = (encoding == WINDOWS_1252)
         .then(|| "not UTF-8, so it was read as Windows-1252; check any accented letters".into());

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use myogrid_dsp::lanes::{LANES, load, scan};
 use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::usable_channels;
 use myogrid_dsp::vectorised;
@@ -43,10 +44,11 @@ impl Course {
         let usable = usable_channels(emg.header());
         // Differences cancel the hum that a monopolar signal carries even at rest.
         let apart = usize::from(emg.header().montage == montage::MONOPOLAR && usable.len() > 2);
-        let mut sums = vec![0.0; emg.width() - apart];
+        let mut sums = vec![[0.0; LANES]; (emg.width() - apart).div_ceil(LANES)];
         let mut course = Self::reduced(emg, 0.05, |samples| {
-            sums.fill(0.0);
-            add_squares(samples, apart, &mut sums);
+            sums.fill([0.0; LANES]);
+            add_squares(samples, emg.width(), apart, &mut sums);
+            let sums = &sums.as_flattened()[..emg.width() - apart];
             let frames = (samples.len() / emg.width()) as f64;
             // An amplifier's padding of exact zeros is no measure of rest.
             median(
@@ -95,13 +97,14 @@ impl Course {
 }
 
 vectorised! {
-    fn add_squares(samples: &[f32], apart: usize, sums: &mut [f32]) {
-        for frame in samples.chunks_exact(sums.len() + apart) {
-            for ((sum, &x), &next) in sums.iter_mut().zip(frame).zip(&frame[apart..]) {
-                let value = x - apart as f32 * next;
-                *sum += value * value;
+    fn add_squares(samples: &[f32], width: usize, apart: usize, sums: &mut [[f32; LANES]]) {
+        scan(samples.len() / width, width, sums, |sums, at| {
+            let (x, next) = (load(samples, at), load(samples, at + apart));
+            for lane in 0..LANES {
+                let value = x[lane] - apart as f32 * next[lane];
+                sums[lane] += value * value;
             }
-        }
+        });
     }
 }
 

@@ -4,12 +4,12 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use myogrid_sdk::Signal;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use crate::layout::separate;
 use crate::moments::dot;
 use crate::order::index_of_max;
-use crate::spectrum::Transform;
+use crate::transform::Transform;
 use crate::{Complex32, vectorised};
 
 /// The Fourier transforms of some channels over one block, with their means removed.

@@ -3,8 +3,9 @@
 use std::f64::consts::PI;
 
 use myogrid_sdk::Signal;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
+use crate::lanes::{LANES, TILE, load};
 use crate::layout::runs;
 use crate::vectorised;
 
@@ -55,67 +56,112 @@ pub fn notch(frequency: f64, width: f64, rate: f64) -> Section {
     Section { b: [gain, middle, gain], a: [middle, 2.0 * gain - 1.0] }
 }
 
-/// The two delays of every section, for every channel.
-struct State<'a> {
-    sections: &'a [Section],
-    delays: Vec<f64>,
-}
+type Frame = [f64; LANES];
 
-impl<'a> State<'a> {
+/// The two delays of every section, for one group of channels.
+struct State(Vec<[Frame; 2]>);
+
+impl State {
     /// The state after each channel has held this value for ever, which keeps an offset from ringing.
-    fn settled(sections: &'a [Section], frame: &[f64]) -> Self {
-        let mut input = frame.to_vec();
-        let mut delays = Vec::new();
-        for Section { b, a } in sections {
+    fn settled(sections: &[Section], mut input: Frame) -> Self {
+        let settle = |Section { b, a }: &Section| {
             let gain = (b[0] + b[1] + b[2]) / (1.0 + a[0] + a[1]);
-            delays.extend(input.iter().map(|x| (gain - b[0]) * x));
-            delays.extend(input.iter().map(|x| (b[2] - a[1] * gain) * x));
-            input.iter_mut().for_each(|x| *x *= gain);
-        }
-        Self { sections, delays }
+            let delays = [gain - b[0], b[2] - a[1] * gain].map(|factor| input.map(|x| factor * x));
+            input = input.map(|x| gain * x);
+            delays
+        };
+        Self(sections.iter().map(settle).collect())
     }
 
     #[inline(always)]
-    fn advance(&mut self, frame: &mut [f64]) {
-        for (&Section { b, a }, delays) in
-            self.sections.iter().zip(self.delays.chunks_exact_mut(2 * frame.len()))
-        {
-            let (first, second) = delays.split_at_mut(frame.len());
-            for ((x, first), second) in frame.iter_mut().zip(first).zip(second) {
-                let y = b[0] * *x + *first;
-                *first = b[1] * *x - a[0] * y + *second;
-                *second = b[2] * *x - a[1] * y;
-                *x = y;
+    fn filter(&mut self, sections: &[Section], frames: &mut [Frame]) {
+        let ((fours, rest), (delays_of_fours, delays_of_rest)) =
+            (sections.as_chunks::<4>(), self.0.as_chunks_mut());
+        for (sections, delays) in fours.iter().zip(delays_of_fours) {
+            cascade(sections, delays, frames);
+        }
+        for (section, delays) in rest.iter().zip(delays_of_rest) {
+            cascade(&[*section], std::array::from_mut(delays), frames);
+        }
+    }
+}
+
+#[inline(always)]
+fn cascade<const N: usize>(sections: &[Section; N], delays: &mut [[Frame; 2]; N], frames: &mut [Frame]) {
+    let mut local = *delays;
+    for frame in frames {
+        let mut x = *frame;
+        for (Section { b, a }, [first, second]) in sections.iter().zip(&mut local) {
+            for lane in 0..LANES {
+                let y = b[0] * x[lane] + first[lane];
+                first[lane] = b[1] * x[lane] + second[lane] - a[0] * y;
+                second[lane] = b[2] * x[lane] - a[1] * y;
+                x[lane] = y;
             }
         }
+        *frame = x;
+    }
+    *delays = local;
+}
+
+#[inline(always)]
+fn widened(samples: &[f32], at: usize) -> Frame {
+    let (lanes, mut frame) = (load(samples, at), [0.0; LANES]);
+    frame.iter_mut().zip(lanes).for_each(|(wide, x)| *wide = x.into());
+    frame
+}
+
+/// Stores as many lanes as `to` has room for.
+#[inline(always)]
+fn narrow(frame: &Frame, to: &mut [f32]) {
+    match to.first_chunk_mut::<LANES>() {
+        Some(whole) => (0..LANES).for_each(|lane| whole[lane] = frame[lane] as f32),
+        None => to.iter_mut().zip(frame).for_each(|(y, &wide)| *y = wide as f32),
     }
 }
 
 vectorised! {
     fn forward_and_backward(sections: &[Section], input: &[f32], output: &mut [f32], width: usize) {
         let frames = input.len() / width;
-        let padding = (3 * (2 * sections.len() + 1)).min(frames - 1);
-        let mirrored = |pivot: usize, frame: usize| -> Vec<f64> {
-            (0..width).map(|c| 2.0 * f64::from(input[pivot * width + c]) - f64::from(input[frame * width + c])).collect()
+        let padding = (3 * (2 * sections.len() + 1)).min(frames - 1).max(1);
+        let mirrored = |pivot: usize, frame: usize, first: usize| -> Frame {
+            let [pivot, other] = [pivot, frame.min(frames - 1)].map(|frame| widened(input, frame * width + first));
+            std::array::from_fn(|lane| 2.0 * pivot[lane] - other[lane])
         };
-        let mut work = vec![0.0; width];
-
-        let mut state = State::settled(sections, &mirrored(0, padding));
-        (1..=padding).rev().for_each(|frame| state.advance(&mut mirrored(0, frame)));
-        for (from, to) in input.chunks_exact(width).zip(output.chunks_exact_mut(width)) {
-            work.iter_mut().zip(from).for_each(|(w, &x)| *w = x.into());
-            state.advance(&mut work);
-            to.iter_mut().zip(&work).for_each(|(y, &w)| *y = w as f32);
+        let mut groups = Vec::new();
+        for first in (0..width).step_by(LANES) {
+            let mut head: Vec<_> = (1..=padding).rev().map(|frame| mirrored(0, frame, first)).collect();
+            let mut state = State::settled(sections, head[0]);
+            state.filter(sections, &mut head);
+            groups.push((first, state));
         }
-        let mut tail: Vec<_> = (1..=padding).map(|back| mirrored(frames - 1, frames - 1 - back)).collect();
-        tail.iter_mut().for_each(|frame| state.advance(frame));
 
-        let mut state = State::settled(sections, tail.last().unwrap_or(&work));
-        tail.iter_mut().rev().for_each(|frame| state.advance(frame));
-        for frame in output.chunks_exact_mut(width).rev() {
-            work.iter_mut().zip(&*frame).for_each(|(w, &x)| *w = x.into());
-            state.advance(&mut work);
-            frame.iter_mut().zip(&work).for_each(|(y, &w)| *y = w as f32);
+        let mut work = vec![[0.0; LANES]; TILE];
+        for (from, to) in input.chunks(TILE * width).zip(output.chunks_mut(TILE * width)) {
+            let work = &mut work[..from.len() / width];
+            for (first, state) in &mut groups {
+                work.iter_mut().enumerate().for_each(|(k, frame)| *frame = widened(from, k * width + *first));
+                state.filter(sections, work);
+                work.iter().zip(to.chunks_exact_mut(width)).for_each(|(frame, to)| narrow(frame, &mut to[*first..]));
+            }
+        }
+
+        for (first, state) in &mut groups {
+            let beyond = |back: usize| mirrored(frames - 1, (frames - 1).saturating_sub(back), *first);
+            let mut tail: Vec<_> = (1..=padding).map(beyond).collect();
+            state.filter(sections, &mut tail);
+            tail.reverse();
+            *state = State::settled(sections, tail[0]);
+            state.filter(sections, &mut tail);
+        }
+        for tile in output.rchunks_mut(TILE * width) {
+            let work = &mut work[..tile.len() / width];
+            for (first, state) in &mut groups {
+                work.iter_mut().rev().enumerate().for_each(|(k, frame)| *frame = widened(tile, k * width + *first));
+                state.filter(sections, work);
+                let frames = tile.chunks_exact_mut(width);
+                work.iter().rev().zip(frames).for_each(|(frame, to)| narrow(frame, &mut to[*first..]));
+            }
         }
     }
 }

@@ -9,6 +9,7 @@ pub mod delay;
 pub mod entropy;
 pub mod fit;
 pub mod iir;
+pub mod lanes;
 pub mod layout;
 pub mod mains;
 pub mod moments;
@@ -16,8 +17,9 @@ pub mod order;
 pub mod segmented;
 pub mod selection;
 pub mod spectrum;
+pub mod transform;
 
-pub use realfft::num_complex::Complex32;
+pub use num_complex::Complex32;
 
 /// Compiles a function for the vector instructions of each processor family, to be chosen at run time.
 #[macro_export]

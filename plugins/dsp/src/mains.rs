@@ -11,8 +11,11 @@ pub const FREQUENCIES: [f64; 2] = [50.0, 60.0];
 /// Bins must be about 1 Hz wide or finer.
 pub fn line_power(spectrum: &Spectrum, frequency: f64) -> f64 {
     let excess = |line: f64| {
-        let near =
-            |from: f64, to: f64| spectrum.bins().filter(move |(f, _)| (from..to).contains(&(f - line).abs()));
+        let near = |from: f64, to: f64| {
+            spectrum
+                .bins_around(line - to, line + to)
+                .filter(move |(f, _)| (from..to).contains(&(f - line).abs()))
+        };
         let background = median(near(2.5, 8.5).map(|(_, density)| density));
         let (peak, count) =
             near(0.0, 1.5).fold((0.0, 0.0), |(sum, count), (_, density)| (sum + density, count + 1.0));

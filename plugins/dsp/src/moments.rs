@@ -4,11 +4,9 @@ use std::ops::Range;
 
 use myogrid_sdk::Signal;
 
+use crate::lanes::{LANES, TILE, load, scan};
 use crate::layout::separate;
 use crate::vectorised;
-
-/// Sums run in single precision for this many frames, then move into double precision.
-const BATCH: usize = 128;
 
 /// Each channel's mean square and mean absolute value, in the signal's unit.
 #[derive(Debug, Clone)]
@@ -20,11 +18,21 @@ pub struct Moments {
 }
 
 vectorised! {
-    fn add_batch(samples: &[f32], squares: &mut [f32], absolutes: &mut [f32]) {
-        for frame in samples.chunks_exact(squares.len()) {
-            for ((&x, square), absolute) in frame.iter().zip(&mut *squares).zip(&mut *absolutes) {
-                *square += x * x;
-                *absolute += x.abs();
+    /// Sums run in single precision for one tile, then move into the `totals` of squares and of absolute values.
+    fn add_moments(samples: &[f32], width: usize, totals: &mut [[[f64; LANES]; 2]]) {
+        let mut sums = vec![[[0.0f32; LANES]; 2]; totals.len()];
+        for start in (0..samples.len()).step_by(TILE * width) {
+            let rest = &samples[start..];
+            scan(TILE.min(rest.len() / width), width, &mut sums, |[squares, absolutes], at| {
+                let x = load(rest, at);
+                for lane in 0..LANES {
+                    squares[lane] += x[lane] * x[lane];
+                    absolutes[lane] += x[lane].abs();
+                }
+            });
+            let sums = sums.as_flattened_mut().as_flattened_mut();
+            for (total, sum) in totals.as_flattened_mut().as_flattened_mut().iter_mut().zip(sums) {
+                *total += f64::from(std::mem::take(sum));
             }
         }
     }
@@ -34,41 +42,37 @@ vectorised! {
 pub fn moments(signal: &Signal, stretches: &[Range<usize>]) -> Moments {
     let width = signal.width();
     let count = stretches.iter().map(Range::len).sum::<usize>() as f64;
-    let (mut totals, mut batch) = (vec![0.0; 2 * width], vec![0.0; 2 * width]);
-    for samples in stretches.iter().flat_map(|frames| signal.frames(frames.clone()).chunks(BATCH * width)) {
-        batch.fill(0.0);
-        let (squares, absolutes) = batch.split_at_mut(width);
-        add_batch(samples, squares, absolutes);
-        totals.iter_mut().zip(&batch).for_each(|(total, &sum)| *total += f64::from(sum));
-    }
-    totals.iter_mut().for_each(|total| *total /= count);
-    let mean_absolute = totals.split_off(width);
-    Moments { mean_square: totals, mean_absolute }
+    let mut totals = vec![[[0.0; LANES]; 2]; width.div_ceil(LANES)];
+    stretches.iter().for_each(|frames| add_moments(signal.frames(frames.clone()), width, &mut totals));
+    let means =
+        |of: usize| totals.iter().flat_map(|group| group[of]).take(width).map(|sum| sum / count).collect();
+    Moments { mean_square: means(0), mean_absolute: means(1) }
 }
 
 vectorised! {
     /// The sum of the products of two equally long series.
     pub fn dot(a: &[f32], b: &[f32]) -> f64 {
-        let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
-        let mut sums = [0.0f32; 16];
+        let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+        let mut sums = [0.0f32; 32];
         for (a, b) in a_lanes.iter().zip(b_lanes) {
-            for lane in 0..16 {
+            for lane in 0..32 {
                 sums[lane] += a[lane] * b[lane];
             }
         }
-        let rest = a_rest.iter().zip(b_rest).map(|(a, b)| a * b);
-        sums.into_iter().chain(rest).map(f64::from).sum()
+        let quarters: [f64; 8] = std::array::from_fn(|lane| (0..4).map(|k| f64::from(sums[8 * k + lane])).sum());
+        let rest = a_rest.iter().zip(b_rest).map(|(a, b)| f64::from(a * b));
+        quarters.into_iter().chain(rest).sum()
     }
 }
 
 /// The mean product of each pair of channels over all valid frames.
 pub fn mean_products(signal: &Signal, pairs: &[(usize, usize)]) -> Vec<f64> {
-    const TILE: usize = 1024;
+    const FRAMES: usize = 4 * TILE;
     let all: Vec<_> = (0..signal.width()).collect();
     let (mut sums, mut count, mut channels) = (vec![0.0; pairs.len()], 0, Vec::new());
     for span in &signal.header().spans {
-        for start in span.clone().step_by(TILE) {
-            let length = TILE.min(span.end - start);
+        for start in span.clone().step_by(FRAMES) {
+            let length = FRAMES.min(span.end - start);
             separate(signal, &all, start..start + length, &mut channels);
             let channel = |index: usize| &channels[index * length..][..length];
             sums.iter_mut().zip(pairs).for_each(|(sum, &(a, b))| *sum += dot(channel(a), channel(b)));

@@ -2,13 +2,13 @@
 
 /// The value that a share `p` (0 to 1) of the finite values lie under, interpolated; NaN if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, p: f64) -> f64 {
-    let mut sorted: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
-    if sorted.is_empty() {
+    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    if values.is_empty() {
         return f64::NAN;
     }
-    sorted.sort_unstable_by(f64::total_cmp);
-    let place = p * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    let place = p * (values.len() - 1) as f64;
+    let (_, &mut below, higher) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
+    let above = higher.iter().copied().reduce(f64::min).unwrap_or(below);
     below + (above - below) * place.fract()
 }
 

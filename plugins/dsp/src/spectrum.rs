@@ -1,65 +1,22 @@
-//! Fourier transforms, power spectra, and the frequencies that summarise them.
+//! Power spectra, and the frequencies that summarise them.
 
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use myogrid_sdk::{Estimate, Signal, ensure};
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
+use crate::lanes::LANES;
 use crate::layout::separate;
+use crate::transform::Transform;
 use crate::{Complex32, vectorised};
 
-/// A real Fourier transform of one length, with its working memory.
-pub struct Transform {
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
-    scratch: Vec<Complex32>,
-}
-
-impl Transform {
-    /// A transform of `length` samples, which must be at least 2.
-    pub fn new(length: usize) -> Self {
-        static PLANNER: LazyLock<Mutex<RealFftPlanner<f32>>> = LazyLock::new(Mutex::default);
-        let mut planner = PLANNER.lock().unwrap_or_else(PoisonError::into_inner);
-        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
-        let scratch = vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())];
-        Self { forward, inverse, scratch }
-    }
-
-    /// The number of samples.
-    pub fn length(&self) -> usize {
-        self.forward.len()
-    }
-
-    /// The number of frequency bins, from 0 Hz up.
-    pub fn bins(&self) -> usize {
-        self.length() / 2 + 1
-    }
-
-    /// Transforms `samples`, which it overwrites, into `bins`.
-    pub fn forward(&mut self, samples: &mut [f32], bins: &mut [Complex32]) {
-        self.forward
-            .process_with_scratch(samples, bins, &mut self.scratch)
-            .expect("the lengths fit the plan");
-    }
-
-    /// Transforms `bins`, which it overwrites, into `samples`, scaled up by the length.
-    pub fn inverse(&mut self, bins: &mut [Complex32], samples: &mut [f32]) {
-        bins[0].im = 0.0;
-        if samples.len().is_multiple_of(2) {
-            bins[samples.len() / 2].im = 0.0;
-        }
-        self.inverse
-            .process_with_scratch(bins, samples, &mut self.scratch)
-            .expect("the lengths fit the plan");
-    }
-}
+/// Overlapping blocks are separated into channels together, up to this many frames, which the cache still holds.
+const SEPARATED_FRAMES: usize = 6144;
 
 vectorised! {
     fn centre_and_taper(samples: &[f32], taper: &[f32], out: &mut [f32]) {
-        let (lanes, rest) = samples.as_chunks::<16>();
-        let mut sums = [0.0f64; 16];
+        let (lanes, rest) = samples.as_chunks::<32>();
+        let mut sums = [0.0f64; 32];
         for lane in lanes {
             sums.iter_mut().zip(lane).for_each(|(sum, &x)| *sum += f64::from(x));
         }
@@ -123,21 +80,33 @@ impl Periodogram {
         let (mut separated, mut tapered) = (Vec::new(), vec![0.0; length]);
         let mut bins = vec![Complex32::ZERO; transform.bins()];
         let mut spectra = vec![self.empty.clone(); channels.len()];
-        for block in blocks {
-            separate(signal, channels, block.clone(), &mut separated);
-            for (samples, spectrum) in separated.chunks_exact(length).zip(&mut spectra) {
-                centre_and_taper(samples, &self.taper, &mut tapered);
-                transform.forward(&mut tapered, &mut bins);
-                // These two bins have no mirror image to fold in.
-                bins[0] *= std::f32::consts::FRAC_1_SQRT_2;
-                if length.is_multiple_of(2) {
-                    bins[length / 2] *= std::f32::consts::FRAC_1_SQRT_2;
+        let wanted = self.empty.first_bin..self.empty.first_bin + self.empty.density.len();
+        let (scale, mut rest) = (self.scale / blocks.len() as f64, blocks);
+        while let Some(first) = rest.first() {
+            let joins = |pair: &&[Range<usize>]| {
+                pair[0].contains(&pair[1].start) && pair[1].end - first.start <= SEPARATED_FRAMES
+            };
+            let together;
+            (together, rest) = rest.split_at(1 + rest.windows(2).take_while(joins).count());
+            let frames = first.start..together[together.len() - 1].end;
+            for (channels, spectra) in channels.chunks(LANES).zip(spectra.chunks_mut(LANES)) {
+                separate(signal, channels, frames.clone(), &mut separated);
+                for (samples, spectrum) in separated.chunks_exact(frames.len()).zip(spectra) {
+                    for block in together {
+                        centre_and_taper(
+                            &samples[block.start - frames.start..][..length],
+                            &self.taper,
+                            &mut tapered,
+                        );
+                        transform.forward_within(&mut tapered, &mut bins, wanted.clone());
+                        // These two bins have no mirror image to fold in.
+                        bins[0] *= std::f32::consts::FRAC_1_SQRT_2;
+                        if length.is_multiple_of(2) {
+                            bins[length / 2] *= std::f32::consts::FRAC_1_SQRT_2;
+                        }
+                        add_power(&bins[wanted.clone()], scale, &mut spectrum.density);
+                    }
                 }
-                add_power(
-                    &bins[spectrum.first_bin..],
-                    self.scale / blocks.len() as f64,
-                    &mut spectrum.density,
-                );
             }
         }
         spectra
@@ -163,6 +132,13 @@ impl Spectrum {
             .iter()
             .enumerate()
             .map(|(k, &density)| ((self.first_bin + k) as f64 * self.resolution, density))
+    }
+
+    /// The bins from `low` to `high` Hz, and perhaps one more at either end.
+    pub fn bins_around(&self, low: f64, high: f64) -> impl Iterator<Item = (f64, f64)> + Clone {
+        let index = |frequency: f64| ((frequency / self.resolution) as usize).saturating_sub(self.first_bin);
+        let within = index(low).min(self.density.len())..(index(high) + 2).min(self.density.len());
+        within.map(|k| ((self.first_bin + k) as f64 * self.resolution, self.density[k]))
     }
 
     /// The width of a bin, in Hz.

@@ -2,7 +2,7 @@ use myogrid_dsp::Complex32;
 use myogrid_dsp::iir::{filter_zero_phase, notch};
 use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::mean;
-use myogrid_dsp::spectrum::Transform;
+use myogrid_dsp::transform::Transform;
 use myogrid_sdk::{Call, Input, Output, Parameter, Result, Step, StepSpec, ensure};
 
 pub struct Mains;

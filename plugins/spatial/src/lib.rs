@@ -2,6 +2,7 @@
 
 mod pair;
 mod stencil;
+mod taps;
 
 use myogrid_sdk::{Call, Input, Output, Parameter, Result, Step, StepSpec, bail, ensure, montage};
 use stencil::Stencil;

@@ -1,13 +1,13 @@
 use std::collections::HashMap;
 
-use myogrid_dsp::vectorised;
 use myogrid_sdk::{Call, Channel, Header, Position, Result, Signal, Status};
+
+use crate::taps::{self, Tap};
 
 /// A weighted sum of neighbouring channels, placed wherever the grid has all of them.
 pub struct Stencil {
     header: Header,
-    /// For each tap: its weight, and the input channel that it reads for each output channel.
-    taps: Vec<(f32, Vec<u32>)>,
+    taps: Vec<Tap>,
 }
 
 impl Stencil {
@@ -29,10 +29,10 @@ impl Stencil {
                 taps.iter().map(|(down, right, _)| by_place.get(&key(row + down, column + right)).copied());
             if let Some(found) = found.collect::<Option<Vec<_>>>() {
                 header.channels.push(derived_channel(input, &found, Position { row, column }));
-                sources.iter_mut().zip(found).for_each(|(sources, index)| sources.push(index as u32));
+                sources.iter_mut().zip(found).for_each(|(sources, index)| sources.push(index));
             }
         }
-        let taps = taps.iter().map(|tap| tap.2).zip(sources).collect();
+        let taps = taps.iter().zip(sources).map(|(tap, sources)| Tap { weight: tap.2, sources }).collect();
         Ok((!header.channels.is_empty()).then_some(Self { header, taps }))
     }
 
@@ -43,7 +43,7 @@ impl Stencil {
 
     /// Hands over the filtered signal as `emg`.
     pub fn apply(&self, call: &Call, input: &Signal) -> Result<()> {
-        add_taps(&self.taps, input.samples(), input.width(), call.new_signal("emg", &self.header)?);
+        taps::add(&self.taps, input.samples(), input.width(), call.new_signal("emg", &self.header)?);
         Ok(())
     }
 }
@@ -60,17 +60,6 @@ fn derived_channel(input: &Header, sources: &[usize], place: Position) -> Channe
         };
     }
     channel
-}
-
-vectorised! {
-    fn add_taps(taps: &[(f32, Vec<u32>)], input: &[f32], width: usize, output: &mut [f32]) {
-        for (from, to) in input.chunks_exact(width).zip(output.chunks_exact_mut(taps[0].1.len())) {
-            for (weight, sources) in taps {
-                // The `min` changes nothing, but spares the bounds check that would stop vectorisation.
-                to.iter_mut().zip(sources).for_each(|(sum, &c)| *sum += weight * from[(c as usize).min(from.len() - 1)]);
-            }
-        }
-    }
 }
 
 /// Hands over a signal with one channel that is left out, so that later measures are missing for that reason.

@@ -7,7 +7,7 @@ use myogrid_dsp::Complex32;
 use myogrid_dsp::moments::dot;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
-use myogrid_dsp::spectrum::Transform;
+use myogrid_dsp::transform::Transform;
 use myogrid_sdk::{
     Call, Column, Estimate, Input, Output, Result, Signal, Step, StepSpec, ensure, mean_estimate,
 };

@@ -29,7 +29,10 @@ fn hash_file(path: &std::path::Path) -> myogrid_core::Result<String> {
 }
 
 /// The hash of a recording's file; if it has sidecars or is a folder, the hash of all their hashes.
-fn hash_recording(path: &std::path::Path) -> myogrid_core::Result<String> {
+fn hash_recording(
+    path: &std::path::Path,
+    hash_file: &dyn Fn(&std::path::Path) -> myogrid_core::Result<String>,
+) -> myogrid_core::Result<String> {
     let own = (!path.is_dir()).then(|| path.to_owned());
     let files = own.into_iter().chain(myogrid_formats::sidecars(path));
     let mut hashes = files.map(|file| hash_file(&file)).collect::<myogrid_core::Result<Vec<_>>>()?;

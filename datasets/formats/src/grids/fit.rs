@@ -1,6 +1,6 @@
 //! Judges a wiring by how well the channels that it makes neighbours correlate.
 
-use myogrid_core::{Geometry, Grid, Signal, montage};
+use myogrid_core::{Channel, Geometry, Grid, Signal, montage};
 
 use super::catalogue;
 
@@ -10,7 +10,7 @@ const INSTANTS: usize = 2000;
 const MIN_INSTANTS: usize = 200;
 
 /// Each channel's changes over 4 ms, which offset and drift do not reach, scaled to length 1.
-struct Changes(Vec<Option<Vec<f64>>>);
+struct Changes(Vec<Option<Vec<f32>>>);
 
 impl Changes {
     fn new(emg: &Signal) -> Option<Self> {
@@ -21,14 +21,17 @@ impl Changes {
         if header.montage != montage::MONOPOLAR || instants.len() < MIN_INSTANTS {
             return None;
         }
-        let channel = |index: usize| {
-            let value = |at: usize| f64::from(emg.frames(at..at + 1)[index]);
-            let changes: Vec<_> = instants.iter().map(|&at| value(at) - value(at - lag)).collect();
-            let length = changes.iter().map(|change| change * change).sum::<f64>().sqrt();
-            let is_usable = length.is_normal() && header.channels[index].is_usable();
-            is_usable.then(|| changes.iter().map(|change| change / length).collect())
+        let mut channels = vec![Vec::with_capacity(instants.len()); emg.width()];
+        for at in instants {
+            let pairs = emg.frames(at..at + 1).iter().zip(emg.frames(at - lag..at - lag + 1));
+            channels.iter_mut().zip(pairs).for_each(|(changes, (now, before))| changes.push(now - before));
+        }
+        let scaled = |(changes, channel): (Vec<f32>, &Channel)| {
+            let length = changes.iter().map(|&change| f64::from(change).powi(2)).sum::<f64>().sqrt();
+            let is_usable = length.is_normal() && channel.is_usable();
+            is_usable.then(|| changes.iter().map(|&change| (f64::from(change) / length) as f32).collect())
         };
-        Some(Self((0..emg.width()).map(channel).collect()))
+        Some(Self(channels.into_iter().zip(&header.channels).map(scaled).collect()))
     }
 
     /// The mean correlation of neighbours along rows and columns.
@@ -38,9 +41,19 @@ impl Changes {
         let across = wiring.iter().flat_map(|row| row.iter().zip(&row[1..]));
         let changes = |channel: &Option<usize>| self.0.get((*channel)? - 1)?.as_ref();
         let pairs = along.chain(across).filter_map(|(a, b)| changes(a).zip(changes(b)));
-        let each: Vec<f64> = pairs.map(|(a, b)| a.iter().zip(b).map(|(a, b)| a * b).sum()).collect();
+        let each: Vec<f64> = pairs.map(|(a, b)| dot(a, b)).collect();
         each.iter().sum::<f64>() / each.len() as f64
     }
+}
+
+/// Separate sums let the compiler use vectors.
+fn dot(a: &[f32], b: &[f32]) -> f64 {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let mut sums = [0.0; 16];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        (0..16).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).map(f64::from).sum()
 }
 
 /// Hum that all channels share raises every correlation, so what is compared is the distance from 1.

@@ -3,7 +3,7 @@
 use std::f32::consts::PI;
 
 use myogrid_dsp::Complex32;
-use myogrid_dsp::spectrum::Transform;
+use myogrid_dsp::transform::Transform;
 
 use crate::{Random, normal};
 

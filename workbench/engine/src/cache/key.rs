@@ -69,7 +69,7 @@ fn name(file: &Path) -> PathBuf {
 
 /// The key of a task that reads these `files`.
 pub fn of_task(task: &Task, files: &[PathBuf], code: &Code, hashes: &Hashes) -> Result<Key> {
-    let Task { path, read, plan, from_study } = task;
+    let Task { path, read, plan, from_study, input_hash: _ } = task;
     let mut digest = Digest::new("recording", code)?;
     let content = |file: &PathBuf| Ok((name(file), file.is_file().then(|| hashes.of(file)).transpose()?));
     digest.add(&files.iter().map(content).collect::<Result<Vec<_>>>()?)?;

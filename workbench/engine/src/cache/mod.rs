@@ -87,6 +87,11 @@ impl Cache {
         key::of_task(task, &key::files_read(task), &self.code, &self.hashes)
     }
 
+    /// The task with its file's hash, which spares the worker reading the file once more.
+    pub(crate) fn with_input_hash(&self, task: Task) -> Task {
+        Task { input_hash: crate::hash_recording(&task.path, &|file| self.hashes.of(file)).ok(), ..task }
+    }
+
     /// The key, unless no run has read the task's file: then there is no result, and a login node need not read it.
     pub(crate) fn key_if_seen(&self, task: &Task) -> Result<Option<Key>> {
         (!task.path.is_file() || self.hashes.has_seen(&task.path)).then(|| self.key(task)).transpose()

@@ -95,7 +95,10 @@ impl Executor {
             monitor.starting(reader.title(), 0, task.plan.steps.len() + 1);
             self.read(reader, &task.path, monitor)
         })?;
-        let input_hash = crate::hash_recording(&task.path)?;
+        let input_hash = task
+            .input_hash
+            .clone()
+            .map_or_else(|| crate::hash_recording(&task.path, &crate::hash_file), Ok)?;
         let (format, simulated) = (opened.format.into(), opened.recording.is_simulated());
         let mut run = Run { executor: self, monitor, task, finished: Vec::new() };
         let analyse = || {

@@ -36,6 +36,8 @@ pub struct Task {
     pub plan: Plan,
     /// The tables of each study step that has run, by its index. The plan stops at the first that has not.
     pub from_study: BTreeMap<usize, BTreeMap<String, Table>>,
+    /// The hash of the file's content, if it is known already.
+    pub(crate) input_hash: Option<String>,
 }
 
 /// What a [`Task`] made.

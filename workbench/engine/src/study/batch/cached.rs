@@ -62,7 +62,7 @@ impl Run<'_> {
                 if let Some(why) = &excuse {
                     return Err(cache.failure(&key).unwrap_or_else(|| missing(why)));
                 }
-                let outcome = analyse(task.clone());
+                let outcome = analyse(cache.with_input_hash(task.clone()));
                 if cache.key(&task)? != key {
                     return Err(missing("it changed while it was being analysed; run the study again"));
                 }

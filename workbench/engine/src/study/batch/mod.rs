@@ -231,6 +231,7 @@ impl Batch {
             read: item.options.read.clone(),
             plan,
             from_study: from_study.collect(),
+            input_hash: None,
         })
     }
 
