@@ -98,7 +98,7 @@ impl Course {
 
 vectorised! {
     fn add_squares(samples: &[f32], width: usize, apart: usize, sums: &mut [[f32; LANES]]) {
-        scan(samples.len() / width, width, sums, |sums, at| {
+        scan(samples, samples.len() / width, width, sums, |sums, at| {
             let (x, next) = (load(samples, at), load(samples, at + apart));
             for lane in 0..LANES {
                 let value = x[lane] - apart as f32 * next[lane];

@@ -5,9 +5,12 @@ use std::f64::consts::PI;
 use myogrid_sdk::Signal;
 use num_complex::Complex64;
 
-use crate::lanes::{LANES, TILE, load};
+use crate::lanes::{LANES, TILE, load, prefetch};
 use crate::layout::runs;
 use crate::vectorised;
+
+/// The numerator of every band-pass section, but for the gain that the first one carries.
+const BAND: [f64; 3] = [1.0, 0.0, -1.0];
 
 /// A second-order section: `(b0 + b1/z + b2/z²) / (1 + a1/z + a2/z²)`.
 #[derive(Debug, Clone, Copy)]
@@ -30,9 +33,7 @@ pub fn butterworth_bandpass(order: usize, low: f64, high: f64, rate: f64) -> Vec
     let centre = (low * high).sqrt().atan() / PI;
     let section = |p: Complex64, q: Complex64| {
         let (p, q) = ((1.0 + p) / (1.0 - p), (1.0 + q) / (1.0 - q));
-        let unscaled = Section { b: [1.0, 0.0, -1.0], a: [-(p + q).re, (p * q).re] };
-        let scale = 1.0 / unscaled.gain(centre);
-        Section { b: [scale, 0.0, -scale], ..unscaled }
+        Section { b: BAND, a: [-(p + q).re, (p * q).re] }
     };
     let mut sections = Vec::new();
     for k in 0..order.div_ceil(2) {
@@ -46,6 +47,8 @@ pub fn butterworth_bandpass(order: usize, low: f64, high: f64, rate: f64) -> Vec
             sections.extend([section(p, p.conj()), section(q, q.conj())]);
         }
     }
+    let gain: f64 = sections.iter().map(|section| section.gain(centre)).product();
+    sections[0].b = BAND.map(|b| b / gain);
     sections
 }
 
@@ -57,6 +60,10 @@ pub fn notch(frequency: f64, width: f64, rate: f64) -> Section {
 }
 
 type Frame = [f64; LANES];
+
+/// Frames on the bounds of cache lines.
+#[repr(align(64))]
+struct Work<const N: usize>([Frame; N]);
 
 /// The two delays of every section, for one group of channels.
 struct State(Vec<[Frame; 2]>);
@@ -78,7 +85,11 @@ impl State {
         let ((fours, rest), (delays_of_fours, delays_of_rest)) =
             (sections.as_chunks::<4>(), self.0.as_chunks_mut());
         for (sections, delays) in fours.iter().zip(delays_of_fours) {
-            cascade(sections, delays, frames);
+            let [first, second, third, fourth] = sections.map(|section| section.b);
+            match first == BAND.map(|b| b * first[0]) && [second, third, fourth] == [BAND; 3] {
+                true => band_cascade(sections, delays, frames),
+                false => cascade(sections, delays, frames),
+            }
         }
         for (section, delays) in rest.iter().zip(delays_of_rest) {
             cascade(&[*section], std::array::from_mut(delays), frames);
@@ -104,10 +115,35 @@ fn cascade<const N: usize>(sections: &[Section; N], delays: &mut [[Frame; 2]; N]
     *delays = local;
 }
 
+/// The same in little over half the arithmetic, for band-pass sections.
+#[inline(always)]
+fn band_cascade(sections: &[Section; 4], delays: &mut [[Frame; 2]; 4], frames: &mut [Frame]) {
+    let (mut local, gain) = (*delays, sections[0].b[0]);
+    let feedback = sections.map(|Section { a, .. }| [a[0], -a[1]]);
+    for frame in frames {
+        let mut x = *frame;
+        for x in &mut x {
+            *x *= gain;
+        }
+        for (a, [first, second]) in feedback.iter().zip(&mut local) {
+            for lane in 0..LANES {
+                let y = x[lane] + first[lane];
+                first[lane] = second[lane] - a[0] * y;
+                second[lane] = a[1] * y - x[lane];
+                x[lane] = y;
+            }
+        }
+        *frame = x;
+    }
+    *delays = local;
+}
+
 #[inline(always)]
 fn widened(samples: &[f32], at: usize) -> Frame {
     let (lanes, mut frame) = (load(samples, at), [0.0; LANES]);
-    frame.iter_mut().zip(lanes).for_each(|(wide, x)| *wide = x.into());
+    for lane in 0..LANES {
+        frame[lane] = lanes[lane].into();
+    }
     frame
 }
 
@@ -136,13 +172,21 @@ vectorised! {
             groups.push((first, state));
         }
 
-        let mut work = vec![[0.0; LANES]; TILE];
-        for (from, to) in input.chunks(TILE * width).zip(output.chunks_mut(TILE * width)) {
-            let work = &mut work[..from.len() / width];
+        // A short tile lets the processor fetch the next while it works on this one.
+        const FRAMES: usize = TILE / 4;
+        let mut work = Work([[0.0; LANES]; FRAMES]);
+        for (from, to) in input.chunks(FRAMES * width).zip(output.chunks_mut(FRAMES * width)) {
+            let work = &mut work.0[..from.len() / width];
             for (first, state) in &mut groups {
-                work.iter_mut().enumerate().for_each(|(k, frame)| *frame = widened(from, k * width + *first));
+                for (k, frame) in work.iter_mut().enumerate() {
+                    prefetch(from, k * width + *first, 1);
+                    *frame = widened(from, k * width + *first);
+                }
                 state.filter(sections, work);
-                work.iter().zip(to.chunks_exact_mut(width)).for_each(|(frame, to)| narrow(frame, &mut to[*first..]));
+                for (frame, to) in work.iter().zip(to.chunks_exact_mut(width)) {
+                    prefetch(to, *first, 1);
+                    narrow(frame, &mut to[*first..]);
+                }
             }
         }
 
@@ -154,13 +198,17 @@ vectorised! {
             *state = State::settled(sections, tail[0]);
             state.filter(sections, &mut tail);
         }
-        for tile in output.rchunks_mut(TILE * width) {
-            let work = &mut work[..tile.len() / width];
+        for tile in output.rchunks_mut(FRAMES * width) {
+            let work = &mut work.0[..tile.len() / width];
             for (first, state) in &mut groups {
-                work.iter_mut().rev().enumerate().for_each(|(k, frame)| *frame = widened(tile, k * width + *first));
+                for (k, frame) in work.iter_mut().rev().enumerate() {
+                    prefetch(tile, k * width + *first, -1);
+                    *frame = widened(tile, k * width + *first);
+                }
                 state.filter(sections, work);
-                let frames = tile.chunks_exact_mut(width);
-                work.iter().rev().zip(frames).for_each(|(frame, to)| narrow(frame, &mut to[*first..]));
+                for (frame, to) in work.iter().rev().zip(tile.chunks_exact_mut(width)) {
+                    narrow(frame, &mut to[*first..]);
+                }
             }
         }
     }

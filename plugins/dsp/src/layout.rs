@@ -5,7 +5,7 @@ use std::ops::Range;
 use myogrid_sdk::{Header, Signal};
 use wide::f32x4;
 
-use crate::lanes::TILE;
+use crate::lanes::{LANES, TILE, prefetch};
 
 /// Copies some channels over some frames into `out`, one whole channel after another.
 pub fn separate(signal: &Signal, channels: &[usize], frames: Range<usize>, out: &mut Vec<f32>) {
@@ -39,6 +39,8 @@ fn separate_four(samples: &[f32], width: usize, channel: usize, rows: &mut [f32]
     let (c, d) = rest.split_at_mut(length);
     let [a, b, c, d] = [a, b, c, d].map(|row| row[..TILE].as_chunks_mut::<4>().0);
     for (quad, frames) in (0..TILE / 4).zip(samples.chunks_exact(4 * width)) {
+        // Four calls of this function share a frame's cache line, and each asks for a quarter of them.
+        prefetch(frames, channel / 4 % 4 * width + channel / LANES * LANES, 1);
         let four = |frame: usize| f32x4::new(frames[frame * width + channel..][..4].as_chunks().0[0]);
         let turned = f32x4::transpose([four(0), four(1), four(2), four(3)]);
         [a[quad], b[quad], c[quad], d[quad]] = turned.map(f32x4::to_array);

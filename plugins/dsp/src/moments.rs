@@ -23,7 +23,7 @@ vectorised! {
         let mut sums = vec![[[0.0f32; LANES]; 2]; totals.len()];
         for start in (0..samples.len()).step_by(TILE * width) {
             let rest = &samples[start..];
-            scan(TILE.min(rest.len() / width), width, &mut sums, |[squares, absolutes], at| {
+            scan(rest, TILE.min(rest.len() / width), width, &mut sums, |[squares, absolutes], at| {
                 let x = load(rest, at);
                 for lane in 0..LANES {
                     squares[lane] += x[lane] * x[lane];
@@ -49,35 +49,54 @@ pub fn moments(signal: &Signal, stretches: &[Range<usize>]) -> Moments {
     Moments { mean_square: means(0), mean_absolute: means(1) }
 }
 
+/// Two vectors of sums, so that one addition need not wait for the last.
+#[inline(always)]
+fn add_products(a: &[f32], b: &[f32], totals: &mut [f64; LANES]) {
+    let ((a_lanes, a_rest), (b_lanes, b_rest)) =
+        (a.as_chunks::<{ 2 * LANES }>(), b.as_chunks::<{ 2 * LANES }>());
+    let mut sums = [0.0f32; 2 * LANES];
+    for (a, b) in a_lanes.iter().zip(b_lanes) {
+        for lane in 0..2 * LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    for lane in 0..LANES {
+        totals[lane] += f64::from(sums[lane] + sums[LANES + lane]);
+    }
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        totals[0] += f64::from(a * b);
+    }
+}
+
 vectorised! {
     /// The sum of the products of two equally long series.
     pub fn dot(a: &[f32], b: &[f32]) -> f64 {
-        let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
-        let mut sums = [0.0f32; 32];
-        for (a, b) in a_lanes.iter().zip(b_lanes) {
-            for lane in 0..32 {
-                sums[lane] += a[lane] * b[lane];
-            }
+        let mut totals = [0.0; LANES];
+        add_products(a, b, &mut totals);
+        totals.iter().sum()
+    }
+}
+
+vectorised! {
+    fn add_pairs(channels: &[f32], length: usize, pairs: &[(usize, usize)], totals: &mut [[f64; LANES]]) {
+        for (&(a, b), totals) in pairs.iter().zip(totals) {
+            add_products(&channels[a * length..][..length], &channels[b * length..][..length], totals);
         }
-        let quarters: [f64; 8] = std::array::from_fn(|lane| (0..4).map(|k| f64::from(sums[8 * k + lane])).sum());
-        let rest = a_rest.iter().zip(b_rest).map(|(a, b)| f64::from(a * b));
-        quarters.into_iter().chain(rest).sum()
     }
 }
 
 /// The mean product of each pair of channels over all valid frames.
 pub fn mean_products(signal: &Signal, pairs: &[(usize, usize)]) -> Vec<f64> {
-    const FRAMES: usize = 4 * TILE;
+    const FRAMES: usize = 3 * TILE;
     let all: Vec<_> = (0..signal.width()).collect();
-    let (mut sums, mut count, mut channels) = (vec![0.0; pairs.len()], 0, Vec::new());
+    let (mut totals, mut count, mut channels) = (vec![[0.0; LANES]; pairs.len()], 0, Vec::new());
     for span in &signal.header().spans {
         for start in span.clone().step_by(FRAMES) {
             let length = FRAMES.min(span.end - start);
             separate(signal, &all, start..start + length, &mut channels);
-            let channel = |index: usize| &channels[index * length..][..length];
-            sums.iter_mut().zip(pairs).for_each(|(sum, &(a, b))| *sum += dot(channel(a), channel(b)));
+            add_pairs(&channels, length, pairs, &mut totals);
             count += length;
         }
     }
-    sums.into_iter().map(|sum| sum / count as f64).collect()
+    totals.iter().map(|lanes| lanes.iter().sum::<f64>() / count as f64).collect()
 }

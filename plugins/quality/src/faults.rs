@@ -30,7 +30,7 @@ vectorised! {
                 (tally.low[lane], tally.high[lane]) = (tally.low[lane].min(x), tally.high[lane].max(x));
             }
         }
-        scan(samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, most, .. }, at| {
+        scan(samples, samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, most, .. }, at| {
             let (before, x) = (load(samples, at), load(samples, at + width));
             for c in 0..LANES {
                 low[c] = if x[c] < low[c] { x[c] } else { low[c] };
@@ -45,7 +45,7 @@ vectorised! {
 vectorised! {
     fn tally_held(samples: &[f32], width: usize, tallies: &mut [Tally]) {
         tallies.iter_mut().for_each(|tally| tally.repeats = [0; LANES]);
-        scan(samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, held, .. }, at| {
+        scan(samples, samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, held, .. }, at| {
             let (before, x) = (load(samples, at), load(samples, at + width));
             for c in 0..LANES {
                 repeats[c] = if x[c] == before[c] { repeats[c] + 1 } else { 0 };

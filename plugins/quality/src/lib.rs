@@ -5,7 +5,6 @@ mod neighbours;
 
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::mains;
-use myogrid_dsp::moments::moments;
 use myogrid_dsp::order::median;
 use myogrid_dsp::spectrum::welch;
 use myogrid_sdk::{
@@ -57,8 +56,7 @@ impl Step for Quality {
             "quality judges the channels as recorded; move it before the spatial filters"
         );
         ensure!(!header.spans.is_empty(), "the window holds no samples; check `--from` and `--to`");
-        let power = moments(&emg, &header.spans).mean_square;
-        let neighbours = Neighbours::new(&emg, &power);
+        let (neighbours, power) = Neighbours::with_power(&emg);
         let hum = Hum::of(&emg);
         match call.numbers("bad") {
             Some(numbers) => mark_by_hand(&mut header, numbers)?,

@@ -24,8 +24,8 @@ pub struct Neighbours {
 }
 
 impl Neighbours {
-    /// `power` is each channel's mean square.
-    pub fn new(emg: &Signal, power: &[f64]) -> Self {
+    /// Also gives each channel's mean square, which the same pass over the samples yields.
+    pub fn with_power(emg: &Signal) -> (Self, Vec<f64>) {
         let header = emg.header();
         // A line has too few direct neighbours to outvote a bad one.
         let reach =
@@ -37,13 +37,16 @@ impl Neighbours {
         let all_pairs = (0..emg.width()).flat_map(|a| (0..a).map(move |b| (a, b)));
         let (pairs, distances): (Vec<_>, Vec<_>) =
             all_pairs.filter_map(|pair| Some((pair, distance(&pair)?))).unzip();
+        let own = (0..emg.width()).map(|channel| (channel, channel));
+        let mut products = mean_products(emg, &pairs.iter().copied().chain(own).collect::<Vec<_>>());
+        let power = products.split_off(pairs.len());
         let mut around = vec![Vec::new(); emg.width()];
-        for ((&(a, b), distance), product) in pairs.iter().zip(distances).zip(mean_products(emg, &pairs)) {
+        for ((&(a, b), distance), product) in pairs.iter().zip(distances).zip(products) {
             let correlation = product / (power[a] * power[b]).sqrt();
             around[a].push(Neighbour { channel: b, distance, correlation });
             around[b].push(Neighbour { channel: a, distance, correlation });
         }
-        Self { rms: power.iter().map(|power| power.sqrt()).collect(), around }
+        (Self { rms: power.iter().map(|power| power.sqrt()).collect(), around }, power)
     }
 
     fn good(&self, header: &Header, channel: usize) -> impl Iterator<Item = Neighbour> + Clone {

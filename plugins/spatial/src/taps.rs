@@ -3,7 +3,7 @@
 //! Gathering samples one by one is slow. But a grid is mostly wired up or down its columns, so a run of
 //! outputs reads a run of inputs, which is one vector.
 
-use myogrid_dsp::lanes::LANES;
+use myogrid_dsp::lanes::{LANES, prefetch};
 use myogrid_dsp::vectorised;
 
 /// A weight, and the input channel that it applies to for each output channel.
@@ -61,6 +61,8 @@ vectorised! {
                     let samples = &input[frame * width + source - back..][..LANES];
                     (0..LANES).for_each(|lane| sums[lane] += weight * samples[lane]);
                 }
+                prefetch(input, frame * width + run.first, 1);
+                prefetch(output, frame * count + run.first, 1);
                 let to = &mut output[frame * count + run.first..][..LANES];
                 match run.falls {
                     true => (0..LANES).for_each(|lane| to[lane] = sums[LANES - 1 - lane]),
