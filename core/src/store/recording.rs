@@ -3,7 +3,7 @@ use std::path::Path;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
 use super::hdf5::{self, Reader, Writer};
-use crate::{Channel, Error, Event, Grid, Header, Recording, Result, Signal, Track, ensure};
+use crate::{Channel, Error, Event, Grid, Header, Recording, Result, Signal, Track, TrackKind, ensure};
 
 /// The `format` attribute of a stored recording.
 pub const RECORDING_FORMAT: &str = "myogrid-recording";
@@ -59,12 +59,28 @@ fn write_track(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
 
 /// Reads a recording and verifies its content hash.
 pub fn read_recording(path: &Path) -> Result<Recording> {
+    read(path, None).map(|(recording, _)| recording)
+}
+
+/// The same with no EMG track but the one at `index`, from 0, so that only one is in memory.
+///
+/// Also gives the number of EMG tracks in the file.
+pub fn read_one_grid(path: &Path, index: usize) -> Result<(Recording, usize)> {
+    read(path, Some(index))
+}
+
+fn read(path: &Path, only: Option<usize>) -> Result<(Recording, usize)> {
     hdf5::read(path, RECORDING_FORMAT, VERSION, |file| {
         file.text("", "about")?;
         let count = file.number("/tracks", "count")? as usize;
-        let tracks = (1..=count)
-            .map(|number| read_track(file, &format!("/tracks/{number}")))
-            .collect::<Result<_>>()?;
+        let (mut tracks, mut grids) = (Vec::new(), 0);
+        for group in (1..=count).map(|number| format!("/tracks/{number}")) {
+            let kind = from_word(&file.text(&group, "kind")?)?;
+            let is_wanted = kind != TrackKind::Emg || only.is_none_or(|only| only == grids);
+            grids += usize::from(kind == TrackKind::Emg);
+            let track = read_track(file, &group, kind, is_wanted)?;
+            tracks.extend(is_wanted.then_some(track));
+        }
         let (_, onsets) = file.array::<f64>("/events", "onset")?;
         let (_, durations) = file.array::<f64>("/events", "duration")?;
         let events = onsets.into_iter().zip(durations).zip(file.texts("/events", "text")?);
@@ -74,7 +90,7 @@ pub fn read_recording(path: &Path) -> Result<Recording> {
             text,
         });
         let facts = file.texts("/facts", "name")?.into_iter().zip(file.texts("/facts", "value")?);
-        Ok(Recording::new(tracks, events.collect())?.with_facts(facts))
+        Ok((Recording::new(tracks, events.collect())?.with_facts(facts), grids))
     })
 }
 
@@ -83,8 +99,7 @@ fn from_word<T: DeserializeOwned>(word: &str) -> Result<T> {
         .map_err(|error: value::Error| Error::new(format!("the file is damaged: {error}")))
 }
 
-fn read_track(file: &mut Reader, group: &str) -> Result<Track> {
-    let kind = from_word(&file.text(group, "kind")?)?;
+fn read_track(file: &mut Reader, group: &str, kind: TrackKind, with_samples: bool) -> Result<Track> {
     let unit = file.text(group, "unit")?;
     let montage = file.text(group, "montage")?;
     let muscle = Some(file.text(group, "muscle")?).filter(|muscle| !muscle.is_empty());
@@ -93,8 +108,14 @@ fn read_track(file: &mut Reader, group: &str) -> Result<Track> {
     let names = file.texts(group, "channel_name")?;
     let statuses = file.texts(group, "channel_status")?;
     let reasons = file.texts(group, "channel_reason")?;
-    let (_, _, spans) = file.matrix::<u64>(group, "spans")?;
-    let (frames, width, samples) = file.matrix::<f32>(group, "samples")?;
+    let (_, _, mut spans) = file.matrix::<u64>(group, "spans")?;
+    let (frames, width, samples) = if with_samples {
+        file.matrix::<f32>(group, "samples")?
+    } else {
+        spans.clear();
+        let width = file.pass_over::<f32>(group, "samples")?;
+        (1, width, vec![0.0; width.min(names.len())])
+    };
     ensure!(
         width == names.len(),
         "the file is damaged: {group} has {width} channels but {} names",

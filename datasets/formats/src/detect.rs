@@ -12,6 +12,7 @@ use crate::{ReadOptions, archive, bids, edf, mat, npy, openhdemg, otb, poly5, ta
 const START: u64 = 1 << 16;
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 const GZIP: &[u8] = b"\x1f\x8b";
+pub const OWN_FORMAT: &str = "myogrid HDF5";
 pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
     WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
 
@@ -32,9 +33,9 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
         let file = edf::read(&whole()?)?;
         bids::describe(path, file, options)
     } else if mat::is_version_5(&start) {
-        mat::read_version_5(&whole()?, options)
+        mat::read_version_5(whole()?, options)
     } else if start.starts_with(HDF5) && store::format_of(path)?.is_some() {
-        Ok(Draft::from_stored(store::read_recording(path)?, "myogrid HDF5"))
+        Ok(Draft::from_stored(store::read_recording(path)?, OWN_FORMAT))
     } else if [0, 512, 1024, 2048, 4096].iter().any(|&at| start.get(at..at + HDF5.len()) == Some(HDF5)) {
         mat::read_hdf5(path, mat::is_version_7_3(&start), options)
     } else if start.starts_with(npy::MAGIC) {
@@ -48,6 +49,12 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
     } else {
         read_text(path, &start, options)
     }
+}
+
+/// Whether myogrid stored this file itself.
+pub fn is_own(path: &Path) -> bool {
+    limits::read_start(path, HDF5.len() as u64).is_ok_and(|start| start == HDF5)
+        && store::format_of(path).is_ok_and(|format| format.is_some())
 }
 
 fn read_archive(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {

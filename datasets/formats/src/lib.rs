@@ -31,9 +31,9 @@ mod xml;
 
 use std::path::Path;
 
-pub use detect::{is_recording, sidecars};
+pub use detect::{is_own, is_recording, sidecars};
 use draft::Draft;
-use myogrid_core::{Recording, Result};
+use myogrid_core::{Recording, Result, store};
 pub use options::{GridChoice, Montage, ReadOptions};
 
 /// A recording and what there is to say about reading it.
@@ -49,10 +49,29 @@ pub struct Opened {
 
 /// Reads a recording, telling its format from its content.
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Opened> {
-    let read = || {
+    naming(path, || {
         options.check()?;
         detect::read(path, options)?.finish(options)
-    };
+    })
+}
+
+/// Reads a file of myogrid's own with only its grid at `index`, from 0, and says how many grids it has.
+///
+/// `None` for any other file, and where an option bears on all grids together.
+pub fn open_one_grid(path: &Path, options: &ReadOptions, index: usize) -> Result<Option<(Opened, usize)>> {
+    let is_separable = matches!(options.grid, None | Some(GridChoice::Number(_)))
+        && options.force.is_none()
+        && options.rate.is_none();
+    naming(path, || {
+        if !is_separable || !detect::is_own(path) {
+            return Ok(None);
+        }
+        let (recording, count) = store::read_one_grid(path, index)?;
+        Ok(Some((adjust(recording, detect::OWN_FORMAT, options)?, count)))
+    })
+}
+
+fn naming<T>(path: &Path, read: impl FnOnce() -> Result<T>) -> Result<T> {
     let named = format!("{}: ", path.display());
     read().map_err(|error| if error.to_string().starts_with(&named) { error } else { error.in_file(path) })
 }

@@ -5,13 +5,11 @@
 //! at the tendons. A [`Trial`] says what force it holds and what goes wrong in the recording.
 
 mod conductor;
-mod demo;
 mod disturbance;
 mod muscle;
 mod protocols;
 mod trial;
 
-pub use demo::write_demo;
 pub use disturbance::{Fault, Hum, Noise};
 pub use muscle::{Anatomy, Electrodes, Muscle};
 pub use protocols::{PROTOCOL_DEMOS, ProtocolDemo};

@@ -3,15 +3,12 @@
 use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
-use myogrid_sdk::{Estimate, Signal, ensure};
+use myogrid_sdk::{Call, Estimate, Signal, ensure};
 
 use crate::lanes::LANES;
 use crate::layout::separate;
 use crate::transform::Transform;
 use crate::{Complex32, vectorised};
-
-/// Overlapping blocks are separated into channels together, up to this many frames, which the cache still holds.
-const SEPARATED_FRAMES: usize = 6144;
 
 vectorised! {
     fn centre_and_taper(samples: &[f32], taper: &[f32], out: &mut [f32]) {
@@ -30,6 +27,16 @@ vectorised! {
     fn add_power(bins: &[Complex32], scale: f64, density: &mut [f64]) {
         density.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += scale * f64::from(bin.norm_sqr()));
     }
+}
+
+/// The sum of `term(index, value)`, in several parts so that one addition need not wait for the last.
+fn interleaved_sum(values: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((whole, rest), mut sums, mut first) = (values.as_chunks::<8>(), [0.0; 8], 0.0);
+    for values in whole {
+        (0..8).for_each(|lane| sums[lane] += term(first + lane as f64, values[lane]));
+        first += 8.0;
+    }
+    sums.into_iter().chain(rest.iter().zip(0..).map(|(&value, k)| term(first + f64::from(k), value))).sum()
 }
 
 /// A one-sided power spectral density over evenly spaced frequencies.
@@ -75,37 +82,53 @@ impl Periodogram {
 
     /// The mean periodogram over `blocks`, for each of `channels`.
     pub fn average(&self, signal: &Signal, channels: &[usize], blocks: &[Range<usize>]) -> Vec<Spectrum> {
+        self.weighted_sum(signal, channels, blocks, 1.0 / blocks.len() as f64)
+    }
+
+    /// The same on the host's threads. The parts do not depend on their number, so neither does the rounding.
+    pub fn average_in_parallel(
+        &self,
+        call: &Call,
+        signal: &Signal,
+        channels: &[usize],
+        blocks: &[Range<usize>],
+    ) -> Vec<Spectrum> {
+        const PARTS: usize = 4;
+        let of_part = |part| self.weighted_sum(signal, channels, part, 1.0 / blocks.len() as f64);
+        let parts = call.parallel_map(blocks.chunks(blocks.len().div_ceil(PARTS).max(1)), of_part);
+        let add = |mut sums: Vec<Spectrum>, part: Vec<Spectrum>| {
+            sums.iter_mut().zip(&part).for_each(|(sum, spectrum)| sum.add(spectrum));
+            sums
+        };
+        parts.into_iter().reduce(add).unwrap_or_default()
+    }
+
+    fn weighted_sum(
+        &self,
+        signal: &Signal,
+        channels: &[usize],
+        blocks: &[Range<usize>],
+        weight: f64,
+    ) -> Vec<Spectrum> {
         let length = self.taper.len();
         let mut transform = Transform::new(length);
         let (mut separated, mut tapered) = (Vec::new(), vec![0.0; length]);
         let mut bins = vec![Complex32::ZERO; transform.bins()];
         let mut spectra = vec![self.empty.clone(); channels.len()];
         let wanted = self.empty.first_bin..self.empty.first_bin + self.empty.density.len();
-        let (scale, mut rest) = (self.scale / blocks.len() as f64, blocks);
-        while let Some(first) = rest.first() {
-            let joins = |pair: &&[Range<usize>]| {
-                pair[0].contains(&pair[1].start) && pair[1].end - first.start <= SEPARATED_FRAMES
-            };
-            let together;
-            (together, rest) = rest.split_at(1 + rest.windows(2).take_while(joins).count());
-            let frames = first.start..together[together.len() - 1].end;
-            for (channels, spectra) in channels.chunks(LANES).zip(spectra.chunks_mut(LANES)) {
-                separate(signal, channels, frames.clone(), &mut separated);
-                for (samples, spectrum) in separated.chunks_exact(frames.len()).zip(spectra) {
-                    for block in together {
-                        centre_and_taper(
-                            &samples[block.start - frames.start..][..length],
-                            &self.taper,
-                            &mut tapered,
-                        );
-                        transform.forward_within(&mut tapered, &mut bins, wanted.clone());
-                        // These two bins have no mirror image to fold in.
-                        bins[0] *= std::f32::consts::FRAC_1_SQRT_2;
-                        if length.is_multiple_of(2) {
-                            bins[length / 2] *= std::f32::consts::FRAC_1_SQRT_2;
-                        }
-                        add_power(&bins[wanted.clone()], scale, &mut spectrum.density);
+        for block in blocks {
+            // So many separated channels still fit in the second-level cache.
+            for (channels, spectra) in channels.chunks(4 * LANES).zip(spectra.chunks_mut(4 * LANES)) {
+                separate(signal, channels, block.clone(), &mut separated);
+                for (samples, spectrum) in separated.chunks_exact(length).zip(spectra) {
+                    centre_and_taper(samples, &self.taper, &mut tapered);
+                    transform.forward_within(&mut tapered, &mut bins, wanted.clone());
+                    // These two bins have no mirror image to fold in.
+                    bins[0] *= std::f32::consts::FRAC_1_SQRT_2;
+                    if length.is_multiple_of(2) {
+                        bins[length / 2] *= std::f32::consts::FRAC_1_SQRT_2;
                     }
+                    add_power(&bins[wanted.clone()], self.scale * weight, &mut spectrum.density);
                 }
             }
         }
@@ -119,11 +142,15 @@ impl Spectrum {
         let mut spectra = spectra.into_iter();
         let (mut mean, mut count) = (spectra.next()?.clone(), 1.0);
         for spectrum in spectra {
-            mean.density.iter_mut().zip(&spectrum.density).for_each(|(sum, value)| *sum += value);
+            mean.add(spectrum);
             count += 1.0;
         }
         mean.density.iter_mut().for_each(|sum| *sum /= count);
         Some(mean)
+    }
+
+    fn add(&mut self, other: &Spectrum) {
+        self.density.iter_mut().zip(&other.density).for_each(|(sum, value)| *sum += value);
     }
 
     /// Each bin's frequency in Hz, and its density in the signal's unit squared per Hz.
@@ -158,7 +185,7 @@ impl Spectrum {
     }
 
     fn total(&self) -> Estimate {
-        let total: f64 = self.density.iter().sum();
+        let total = interleaved_sum(&self.density, |_, density| density);
         ensure!(total.is_finite(), "the signal has samples that are not finite");
         ensure!(self.density.len() > 1, "the band holds fewer than two frequency bins");
         // Filtering a constant leaves rounding error, whose spectrum would look like a result.
@@ -168,7 +195,8 @@ impl Spectrum {
 
     /// MNF, in Hz: Σ f·P / Σ P.
     pub fn mean_frequency(&self) -> Estimate {
-        Ok(self.bins().map(|(frequency, density)| frequency * density).sum::<f64>() / self.total()?)
+        let moment = interleaved_sum(&self.density, |bin, density| bin * density);
+        Ok((self.first_bin as f64 + moment / self.total()?) * self.resolution)
     }
 
     /// MDF, in Hz: the frequency that halves the power, each bin's being spread evenly over its width.

@@ -115,8 +115,7 @@ fn welch_spectra(
 ) -> Result<Vec<Spectrum>> {
     let blocks = blocks(emg.header(), length, length - length / 2);
     ensure!(!blocks.is_empty(), "the window is shorter than a segment; lower `spectrum.segment`");
-    // Sixteen channels fill one cache line of a frame.
-    Ok(call.parallel_map(channels.chunks(16), |group| periodogram.average(emg, group, &blocks)).concat())
+    Ok(periodogram.average_in_parallel(call, emg, channels, &blocks))
 }
 
 fn spectra_table<'a>(spectra: impl Iterator<Item = (&'static str, &'a Spectrum)>) -> [Column; 4] {

@@ -37,10 +37,15 @@ struct ContentHash(blake3::Hasher);
 
 impl ContentHash {
     fn add(&mut self, group: &str, name: &str, bytes: &[u8]) {
-        for part in [format!("{group}/{name}").as_bytes(), bytes] {
-            self.0.update(&(part.len() as u64).to_le_bytes());
-            self.0.update(part);
-        }
+        self.announce(group, name, bytes.len());
+        self.0.update(bytes);
+    }
+
+    /// What comes before a value of `size` bytes.
+    fn announce(&mut self, group: &str, name: &str, size: usize) {
+        let path = format!("{group}/{name}");
+        self.0.update(&(path.len() as u64).to_le_bytes()).update(path.as_bytes());
+        self.0.update(&(size as u64).to_le_bytes());
     }
 
     fn add_texts<T: AsRef<str>>(&mut self, group: &str, name: &str, texts: impl Iterator<Item = T>) {
@@ -248,6 +253,21 @@ impl Reader {
             (shape, values) if shape.len() == 2 && shape[1] > 0 => Ok((shape[0], shape[1], values)),
             _ => bail!("{DAMAGED} ({group}/{name} is not a matrix)"),
         }
+    }
+
+    /// Passes a matrix through the hash without holding it, and gives its number of columns.
+    pub fn pass_over<T: Number>(&mut self, group: &str, name: &str) -> Result<usize> {
+        let dataset = self.dataset(group, name)?;
+        let [rows, columns @ 1..=usize::MAX] = dataset.shape()[..] else {
+            bail!("{DAMAGED} ({group}/{name} is not a matrix)")
+        };
+        self.hash.announce(group, name, rows * columns * size_of::<T>());
+        let step = (1usize << 17).div_ceil(columns);
+        for first in (0..rows).step_by(step) {
+            let values: Vec<T> = dataset.read_slice(&[first, 0], &[step.min(rows - first), columns])?;
+            self.hash.0.update(bytemuck::cast_slice(&values));
+        }
+        Ok(columns)
     }
 
     pub fn texts(&mut self, group: &str, name: &str) -> Result<Vec<String>> {

@@ -58,6 +58,8 @@ pub(crate) struct Draft {
     pub format: &'static str,
     /// In file order. A block that is not EMG has one channel.
     pub blocks: Vec<Block>,
+    /// Channels to be arranged into blocks once the reader has let go of the file, which lowers the peak of memory.
+    pub unarranged: Vec<Trace>,
     pub events: Vec<Event>,
     pub facts: BTreeMap<String, String>,
     pub warnings: Vec<String>,
@@ -93,6 +95,10 @@ impl Draft {
     }
 
     pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
+        if !self.unarranged.is_empty() {
+            let traces = std::mem::take(&mut self.unarranged);
+            self.arrange(traces)?;
+        }
         if let Some(force) = &options.force {
             self.choose_force(force)?;
         }

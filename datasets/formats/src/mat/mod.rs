@@ -21,7 +21,7 @@ pub(crate) fn is_version_7_3(start: &[u8]) -> bool {
     start.get(124..128) == Some(b"\x00\x02IM")
 }
 
-pub(crate) fn read_version_5(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
+pub(crate) fn read_version_5(bytes: Vec<u8>, options: &ReadOptions) -> Result<Draft> {
     read_layout(&v5::MatFile::new(bytes)?.variables()?, "MAT matrix", options)
 }
 

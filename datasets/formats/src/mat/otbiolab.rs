@@ -28,9 +28,8 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
     };
     let mut draft = Draft::new("OTBioLab MAT export", options);
     draft.warnings.extend(time_warning(variables, rate));
-    draft.arrange(
-        channels(variables.get("Data"), count)?.into_iter().zip(&descriptions).map(trace).collect(),
-    )?;
+    draft.unarranged =
+        channels(variables.get("Data"), count)?.into_iter().zip(&descriptions).map(trace).collect();
     Ok(draft)
 }
 

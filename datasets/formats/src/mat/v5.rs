@@ -1,7 +1,7 @@
 //! The MAT v5 container, which MATLAB writes with `-v6` and `-v7`.
 
-use std::borrow::Cow;
 use std::io::Read;
+use std::ops::Range;
 
 use flate2::bufread::ZlibDecoder;
 use myogrid_core::{Result, bail, ensure};
@@ -11,6 +11,7 @@ use crate::limits::{DAMAGED, MAX_BYTES, MAX_DEPTH};
 use crate::numbers::{Matrix, NumberType, Numbers};
 
 const HEADER: usize = 128;
+const TAG: usize = 8;
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
@@ -161,38 +162,53 @@ impl<'a> Cursor<'a> {
     }
 }
 
+enum Content {
+    InFile(Range<usize>),
+    /// Still led by its tag.
+    Inflated(Vec<u8>),
+}
+
 /// A file's top-level matrices, inflated.
-pub struct MatFile<'a> {
-    matrices: Vec<Cow<'a, [u8]>>,
+pub struct MatFile {
+    /// Let go of if every matrix was compressed.
+    bytes: Vec<u8>,
+    matrices: Vec<Content>,
     big_endian: bool,
 }
 
-impl<'a> MatFile<'a> {
-    pub fn new(bytes: &'a [u8]) -> Result<Self> {
-        ensure!(is_version_5(bytes), "{DAMAGED}");
+impl MatFile {
+    pub fn new(bytes: Vec<u8>) -> Result<Self> {
+        ensure!(is_version_5(&bytes), "{DAMAGED}");
         let big_endian = bytes[126] == b'M';
         let mut cursor = Cursor { rest: &bytes[HEADER..], big_endian };
         let (mut matrices, mut budget) = (Vec::new(), MAX_BYTES);
         while cursor.rest.iter().any(|&byte| byte != 0) {
-            match cursor.element()? {
-                (MATRIX, content) => matrices.push(content.into()),
-                (COMPRESSED, content) => matrices.push(inflate(content, big_endian, &mut budget)?.into()),
+            matrices.push(match cursor.element()? {
+                (MATRIX, content) => {
+                    let start = content.as_ptr().addr() - bytes.as_ptr().addr();
+                    Content::InFile(start..start + content.len())
+                }
+                (COMPRESSED, content) => Content::Inflated(inflate(content, big_endian, &mut budget)?),
                 _ => bail!("{DAMAGED}"),
-            }
+            });
         }
-        Ok(Self { matrices, big_endian })
+        let is_needed = matrices.iter().any(|matrix| matches!(matrix, Content::InFile(_)));
+        Ok(Self { bytes: if is_needed { bytes } else { Vec::new() }, matrices, big_endian })
     }
 
     pub fn variables(&self) -> Result<Variables<'_>> {
-        let arrays = self.matrices.iter().map(|rest| Cursor { rest, big_endian: self.big_endian }.array(0));
+        let contents = self.matrices.iter().map(|matrix| match matrix {
+            Content::InFile(range) => &self.bytes[range.clone()],
+            Content::Inflated(bytes) => &bytes[TAG..],
+        });
+        let arrays = contents.map(|rest| Cursor { rest, big_endian: self.big_endian }.array(0));
         arrays.collect::<Result<_>>().map(Variables)
     }
 }
 
 fn inflate(compressed: &[u8], big_endian: bool, budget: &mut u64) -> Result<Vec<u8>> {
-    let mut stream = ZlibDecoder::new(compressed);
-    let mut tag = [0; 8];
-    stream.read_exact(&mut tag).map_err(|_| DAMAGED)?;
+    let mut tag = [0; TAG];
+    ZlibDecoder::new(compressed).read_exact(&mut tag).map_err(|_| DAMAGED)?;
     let mut tag = Cursor { rest: &tag, big_endian };
     let (kind, count) = (tag.word()?, tag.word()? as usize);
     // Deflate cannot shrink data by more than 1032 to 1.
@@ -200,10 +216,13 @@ fn inflate(compressed: &[u8], big_endian: bool, budget: &mut u64) -> Result<Vec<
     *budget = budget
         .checked_sub(count as u64)
         .ok_or("the file inflates to over the limit of 16 GB; split the recording")?;
-    let mut content = vec![0; count];
-    // The checksum is verified only at the stream's end.
-    let verified =
-        stream.read_exact(&mut content).and_then(|()| stream.take(64).read_to_end(&mut Vec::new()));
-    ensure!(verified.is_ok_and(|extra| extra < 8), "{DAMAGED} (its compressed data fail their check)");
+    // Inflating in one piece is much faster than as a stream. Up to seven bytes of padding may follow.
+    let mut content = vec![0; TAG + count + 7];
+    let inflated = libdeflater::Decompressor::new().zlib_decompress(compressed, &mut content);
+    ensure!(
+        inflated.is_ok_and(|size| size >= TAG + count),
+        "{DAMAGED} (its compressed data fail their check)"
+    );
+    content.truncate(TAG + count);
     Ok(content)
 }

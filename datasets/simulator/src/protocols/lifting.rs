@@ -13,7 +13,7 @@ pub const DEMO: ProtocolDemo = ProtocolDemo {
     subjects: 18,
     settings: "",
     headers: ["muscle,age", "true_drop,true_shift"],
-    record,
+    record: |_, index, random| record(index, random),
 };
 
 const RATE: f64 = 2000.0;

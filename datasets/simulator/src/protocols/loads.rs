@@ -13,7 +13,7 @@ pub const DEMO: ProtocolDemo = ProtocolDemo {
     subjects: 10,
     settings: "\n[set]\npair.electrodes = \"EXG1,EXG2\"\n",
     headers: ["load,repeat,treatment", "part,true_rms,true_mdf,true_contraction_time"],
-    record,
+    record: |_, _, random| record(random),
 };
 
 const RATE: f64 = 1024.0;
@@ -24,7 +24,7 @@ const CENTRE: f64 = 5.5;
 /// Each load in kg, and its usual endurance time in seconds.
 const LOADS: [(f64, f64); 3] = [(0.0, 48.0), (1.0, 38.0), (3.0, 29.0)];
 
-fn record(_: usize, random: &mut Random) -> Result<Vec<Take>> {
+fn record(random: &mut Random) -> Result<Vec<Take>> {
     let [mdf, size, stamina] = [(); 3].map(|()| normal(random).clamp(-2.0, 2.0));
     let mut takes = Vec::new();
     for (treatment, eased) in [("without", 0.0), ("with", 1.0)] {

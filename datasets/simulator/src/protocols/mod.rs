@@ -1,16 +1,21 @@
-//! Simulated studies of the protocols that record with one pair of electrodes.
+//! Simulated studies with known effects, one for each protocol.
 
+mod after_fatigue;
+mod folder;
 mod lifting;
 mod loads;
 mod noise;
 mod stages;
 
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
+use folder::{in_parallel, prepare, write_texts};
 use myogrid_core::store::write_recording;
-use myogrid_core::{Channel, Event, Header, MICROVOLT, Recording, Result, Signal, Track, TrackKind, montage};
+use myogrid_core::{
+    Channel, Event, Grid, Header, MICROVOLT, Recording, Result, Signal, Track, TrackKind, montage,
+};
 
-use crate::demo::{in_parallel, prepare, write_texts};
 use crate::{Random, random};
 
 /// A simulated study with known effects.
@@ -24,11 +29,18 @@ pub struct ProtocolDemo {
     /// The list's columns after `file` and `subject`, and those of `truth.csv` after `file`.
     headers: [&'static str; 2],
     /// The recordings of the subject at an index.
-    record: fn(usize, &mut Random) -> Result<Vec<Take>>,
+    record: fn(Cohort, usize, &mut Random) -> Result<Vec<Take>>,
 }
 
-/// Every such study.
-pub const PROTOCOL_DEMOS: [ProtocolDemo; 3] = [loads::DEMO, stages::DEMO, lifting::DEMO];
+/// The number of subjects, and their grid if the protocol has one.
+#[derive(Clone, Copy)]
+struct Cohort<'a> {
+    count: usize,
+    grid: &'a Grid,
+}
+
+/// Every such study, the main one first.
+pub const PROTOCOL_DEMOS: [ProtocolDemo; 4] = [after_fatigue::DEMO, loads::DEMO, stages::DEMO, lifting::DEMO];
 
 /// One recording, with its cells in the list and its rows of true values.
 struct Take {
@@ -61,6 +73,7 @@ impl ProtocolDemo {
     pub fn write(
         &self,
         folder: &Path,
+        grid: &Grid,
         count: usize,
         threads: usize,
         tell: &(dyn Fn(usize, usize) + Sync),
@@ -68,17 +81,18 @@ impl ProtocolDemo {
         if !prepare(folder)? {
             return Ok(());
         }
+        let done = AtomicUsize::new(0);
         let rows = in_parallel(count, threads, &|index| {
             let (subject, mut rows) = (format!("S{:02}", index + 1), [String::new(), String::new()]);
             for Take { name, recording, labels, truth } in
-                (self.record)(index, &mut random(2025, index as u64))?
+                (self.record)(Cohort { count, grid }, index, &mut random(2025, index as u64))?
             {
                 let file = format!("simulated/{subject}_{name}.h5");
                 write_recording(&folder.join(&file), &recording)?;
                 rows[0] += &format!("{file},{subject},{labels}\n");
                 rows[1].extend(truth.iter().map(|row| format!("{file},{row}\n")));
             }
-            tell(index + 1, count);
+            tell(done.fetch_add(1, Ordering::Relaxed) + 1, count);
             Ok(rows)
         })?;
         let [list, truth] = [0, 1].map(|k| rows.iter().map(|rows| rows[k].as_str()).collect::<String>());

@@ -11,7 +11,7 @@ pub const DEMO: ProtocolDemo = ProtocolDemo {
     subjects: 12,
     settings: "",
     headers: ["sex", "part,true_mdf_slope"],
-    record,
+    record: |_, index, random| record(index, random),
 };
 
 const RATE: f64 = 2000.0;

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::PossibleValuesParser;
 use myogrid_core::{Result, ensure};
 use myogrid_engine::study::Study;
 use myogrid_simulator::PROTOCOL_DEMOS;
@@ -9,12 +9,10 @@ use super::Status;
 use crate::arguments::{Running, Steps};
 use crate::view;
 
-const MAIN_PROTOCOL: &str = "after-fatigue";
-
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The protocol to simulate
-    #[arg(long, value_name = "NAME", default_value = MAIN_PROTOCOL, value_parser = protocols())]
+    #[arg(long, value_name = "NAME", default_value = PROTOCOL_DEMOS[0].protocol, value_parser = protocols())]
     protocol: String,
     /// The folder for the simulated study, which takes up to 65 MB for each subject. One that is there is run again
     #[arg(long, value_name = "DIR", default_value = "myogrid-demo")]
@@ -32,29 +30,21 @@ pub struct Arguments {
 }
 
 fn protocols() -> PossibleValuesParser {
-    PossibleValuesParser::new([MAIN_PROTOCOL].into_iter().chain(PROTOCOL_DEMOS.map(|demo| demo.protocol)))
+    PossibleValuesParser::new(PROTOCOL_DEMOS.map(|demo| demo.protocol))
 }
 
 pub fn run(Arguments { protocol, out, subjects, no_report, steps, running }: &Arguments) -> Result<Status> {
     view::note(format_args!("The demo's data are simulated, in {}", out.display()));
     let (grid, progress) = (myogrid_formats::grids::by_code("GR08MM1305")?.grid, view::Progress::new());
-    let (count, jobs) = (subjects.map(usize::from), running.pool().jobs);
-    match PROTOCOL_DEMOS.iter().find(|demo| demo.protocol == protocol) {
-        Some(demo) => {
-            let tell = |done, total| progress.count(done, total, "subjects simulated");
-            demo.write(out, count.unwrap_or(demo.subjects), jobs, &tell)?
-        }
-        None => {
-            let tell = |done, total| progress.count(done, total, "recordings simulated");
-            myogrid_simulator::write_demo(out, &grid, count.unwrap_or(10), jobs, &tell)?
-        }
-    }
+    let named = |name: &str| PROTOCOL_DEMOS.iter().find(|demo| demo.protocol == name);
+    let demo = named(protocol).ok_or("there is no such demo")?;
+    let tell = |done, total| progress.count(done, total, "subjects simulated");
+    demo.write(out, &grid, subjects.map_or(demo.subjects, usize::from), running.pool().jobs, &tell)?;
     drop(progress);
     let study = Study::load(out, &[])?;
     let found = &study.design.protocol.name;
     ensure!(
-        found == protocol
-            || !protocols().possible_values().into_iter().flatten().any(|known| known.get_name() == found),
+        found == protocol || named(found).is_none(),
         "{} holds the {found} demo; choose another folder with `--out`",
         out.display()
     );

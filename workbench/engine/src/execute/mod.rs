@@ -1,5 +1,6 @@
 //! Runs a plan on one recording. This happens only in a worker process.
 
+mod grids;
 mod outputs;
 mod scope;
 
@@ -7,14 +8,13 @@ use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use myogrid_core::{Column, Error, Result, Table, TrackKind, ensure};
-use myogrid_formats::GridChoice;
+use myogrid_core::{Error, Result, Table};
 use myogrid_sdk::host::{Failure, Inputs, Outputs, Services};
 use myogrid_sdk::{OutputKind, role};
 use scope::Scope;
 
 use crate::pipeline::{Connection, Plan, PlannedStep};
-use crate::plugins::{Loaded, Origin, Reader, readers};
+use crate::plugins::{Loaded, Origin, Reader};
 use crate::worker::{Outcome, Task};
 
 /// What a worker lends to the steps, and tells its parent.
@@ -91,27 +91,23 @@ impl Executor {
 
     /// Reads a file and runs the plan on each of its grids.
     pub fn analyse(&mut self, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
-        let opened = readers::open(&task.plan.readers, &task.path, &task.read, |reader| {
-            monitor.starting(reader.title(), 0, task.plan.steps.len() + 1);
-            self.read(reader, &task.path, monitor)
-        })?;
-        let input_hash = task
-            .input_hash
-            .clone()
-            .map_or_else(|| crate::hash_recording(&task.path, &crate::hash_file), Ok)?;
-        let (format, simulated) = (opened.format.into(), opened.recording.is_simulated());
         let mut run = Run { executor: self, monitor, task, finished: Vec::new() };
-        let analyse = || {
-            starting_scopes(opened, task)?.into_iter().try_for_each(|scope| run.steps_from(0, scope))?;
-            match run.finished.iter().map(|scope| scope.refusal.clone()).collect::<Option<Vec<_>>>() {
-                Some(refusals) => {
-                    Err(refusals.into_iter().next().unwrap_or("there is nothing to analyse".into()))
-                }
-                None => scope::gather(run.finished),
+        let (format, simulated) = run.every_grid()?;
+        let tables = match run.finished.iter().map(|scope| scope.refusal.clone()).collect::<Option<Vec<_>>>()
+        {
+            Some(refusals) => {
+                Err(refusals.into_iter().next().unwrap_or("there is nothing to analyse".into()))
             }
+            None => scope::gather(run.finished),
         };
-        let tables = analyse().map_err(|error| error.in_file(&task.path))?;
-        Ok(Outcome { format, input_hash, simulated, tables })
+        let tables = tables.map_err(|error| error.in_file(&task.path))?;
+        let hash = || crate::hash_recording(&task.path, &crate::hash_file);
+        Ok(Outcome {
+            format: format.into(),
+            input_hash: task.input_hash.clone().map_or_else(hash, Ok)?,
+            simulated,
+            tables,
+        })
     }
 
     /// Runs a study step, and returns its tables and warnings.
@@ -140,42 +136,6 @@ fn title(step: &PlannedStep) -> String {
 
 fn fault(step: &PlannedStep, error: Error) -> Error {
     error.about(format_args!("{} failed", title(step)))
-}
-
-/// One scope for each grid that is to be analysed.
-fn starting_scopes(opened: myogrid_formats::Opened, task: &Task) -> Result<Vec<Scope>> {
-    let recording = &opened.recording;
-    let force = recording.tracks_of(TrackKind::Force).next();
-    let events = Table::new([
-        Column::numbers("onset", recording.events().iter().map(|event| event.onset)),
-        Column::numbers(
-            "duration",
-            recording.events().iter().map(|event| event.duration.unwrap_or(f64::NAN)),
-        ),
-        Column::texts("text", recording.events().iter().map(|event| &event.text)),
-    ])?;
-    let mut grids: Vec<_> = (1..).zip(recording.tracks_of(TrackKind::Emg).map(Some)).collect();
-    let needs_emg = |step: &PlannedStep| {
-        step.spec.inputs.iter().any(|i| !i.optional && [role::EMG, role::RECORDED].contains(&i.role()))
-    };
-    if grids.is_empty() {
-        ensure!(
-            !task.plan.steps.iter().any(needs_emg),
-            "the file holds no EMG; export it again with the EMG channels included"
-        );
-        grids.push((1, None));
-    }
-    if let Some(GridChoice::Number(chosen)) = task.read.grid {
-        ensure!(chosen <= grids.len(), "there is no grid {chosen}: the file has {}", grids.len());
-        grids.retain(|(number, _)| *number == chosen);
-    }
-    let warnings = &opened.warnings;
-    grids
-        .into_iter()
-        .map(|(number, emg)| {
-            Scope::new(number, emg, force, events.clone(), warnings.clone(), recording.is_simulated())
-        })
-        .collect()
 }
 
 fn is_read_after(plan: &Plan, index: usize, connection: &Connection) -> bool {

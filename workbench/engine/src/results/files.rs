@@ -1,8 +1,6 @@
 //! Writes results as CSV tables, `columns.json` and `results.h5`.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
-use std::io::Write;
 use std::path::Path;
 
 use myogrid_core::store::{write_atomically, write_results};
@@ -10,49 +8,12 @@ use myogrid_core::{Column, Error, Result, Table, ensure};
 use myogrid_sdk::OutputKind;
 use serde_json::{Map, Value, json};
 
-use super::Results;
-use super::format::stored;
+use super::{Results, write_csv};
 use crate::cache::Cache;
 use crate::publish::{self, Receipt};
 
 const COLUMNS_FILE: &str = "columns.json";
 const STORE_FILE: &str = "results.h5";
-
-/// Text that a spreadsheet will not take for a formula.
-pub fn csv_cell(text: &str) -> Cow<'_, str> {
-    let is_formula = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r'])
-        && !text.parse::<f64>().is_ok_and(f64::is_finite);
-    if is_formula { format!("'{text}").into() } else { text.into() }
-}
-
-/// Writes tables one under another, as one CSV file.
-pub fn write_csv(out: &mut dyn Write, parts: &[&Table]) -> Result<()> {
-    let mut writer = csv::Writer::from_writer(out);
-    let failed = |error: csv::Error| match error.into_kind() {
-        csv::ErrorKind::Io(error) => Error::from(error),
-        other => Error::new(format!("{other:?}")),
-    };
-    let names = Table::column_names(parts);
-    writer.write_record(names.iter().map(|name| csv_cell(name).into_owned())).map_err(failed)?;
-    for part in parts {
-        let columns: Vec<_> = names.iter().map(|name| part.column(name)).collect();
-        for row in 0..part.rows() {
-            for column in &columns {
-                let written = match column.map(|column| (column, column.number(row).map(stored))) {
-                    Some((_, Some(number))) if number != 0.0 && !(1e-5..1e15).contains(&number.abs()) => {
-                        writer.write_field(format!("{number:e}"))
-                    }
-                    Some((_, Some(number))) => writer.write_field(number.to_string()),
-                    Some((column, None)) => writer.write_field(csv_cell(&column.text(row)).as_bytes()),
-                    None => writer.write_field(""),
-                };
-                written.map_err(failed)?;
-            }
-            writer.write_record(None::<&[u8]>).map_err(failed)?;
-        }
-    }
-    Ok(writer.flush()?)
-}
 
 fn describe(parts: &[&Table]) -> Value {
     let columns = Table::column_names(parts)

@@ -98,7 +98,15 @@ pub fn title_with_unit(column: &Column) -> String {
 
 /// A number as result files hold it: ten significant digits, which is more than any measure has.
 pub(crate) fn stored(value: f64) -> f64 {
-    if value.fract() == 0.0 { value + 0.0 } else { format!("{value:.9e}").parse().unwrap_or(value) }
+    match value.abs() {
+        _ if value.fract() == 0.0 => value + 0.0,
+        // The powers of ten are exact here, so the quotient is the number nearest to those ten digits.
+        size @ 1e-12..1e9 => {
+            let scale = 10f64.powi(9 - size.log10().floor() as i32);
+            (value * scale).round() / scale
+        }
+        _ => format!("{value:.9e}").parse().unwrap_or(value),
+    }
 }
 
 /// A table's rows as an array of objects, with `null` for a missing value.
@@ -127,5 +135,14 @@ mod tests {
             [54.8071, -0.0012345, 9.996, 12345.6, 1.5e-9, f64::NAN].map(|value| significant(value, 3));
         assert_eq!(shown, ["54.8", "-0.00123", "10.0", "12346", "1.50e-9", MISSING]);
         assert_eq!(fixed(Some(-0.0004), 3), "0.000");
+    }
+
+    #[test]
+    fn stored_numbers_have_the_ten_digits_that_formatting_gives() {
+        for value in
+            (0..4000).map(|k| f64::from(k).sin() * 10f64.powi(k % 40 - 20)).filter(|v| v.fract() != 0.0)
+        {
+            assert_eq!(stored(value), format!("{value:.9e}").parse::<f64>().unwrap());
+        }
     }
 }

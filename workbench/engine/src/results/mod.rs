@@ -1,6 +1,7 @@
 //! What a run produces, and the files that it is written to.
 
 mod columns;
+mod csv;
 pub mod curves;
 pub mod facts;
 mod files;
@@ -13,10 +14,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+pub use self::csv::csv_cell;
+pub(crate) use self::csv::write_csv;
 pub(crate) use columns::*;
 pub use columns::{measures_over_time, montage_column, split_warnings};
-pub(crate) use files::write_csv;
-pub use files::{check_writable, csv_cell};
+pub use files::check_writable;
 pub use findings::Finding;
 use myogrid_core::{Error, Table};
 

@@ -2,6 +2,7 @@
 
 mod child;
 pub(crate) mod frame;
+mod memory;
 mod parcel;
 mod pool;
 mod process;

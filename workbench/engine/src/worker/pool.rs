@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use myogrid_core::{Error, Result};
 
+use super::memory::{self, Budget};
 use super::{Outcome, Task, Worker};
 
 /// Has a worker run a task.
@@ -66,15 +67,17 @@ impl Pool {
         tell(Event::Pass(recordings.len()));
         let workers = self.jobs.min(recordings.len()).max(1);
         let outcomes: Vec<OnceLock<Result<T>>> = recordings.iter().map(|_| OnceLock::new()).collect();
-        let next = AtomicUsize::new(0);
+        let (next, budget) = (AtomicUsize::new(0), Budget::default());
         let drive = || {
             let mut worker = self.worker((self.jobs / workers).max(1));
             while !self.cancel.load(Ordering::Relaxed) {
                 let place = next.fetch_add(1, Ordering::Relaxed);
                 let Some(&index) = recordings.get(place) else { break };
                 tell(Event::Progress(index, 0.0));
-                let outcome =
-                    work(index, &mut |task| worker.analyse(task, &|done| tell(Event::Progress(index, done))));
+                let outcome = work(index, &mut |task| {
+                    let bytes = if workers > 1 { memory::need(&task.path) } else { 0 };
+                    budget.within(bytes, || worker.analyse(task, &|done| tell(Event::Progress(index, done))))
+                });
                 tell(Event::Finished(index, outcome.as_ref().err().cloned()));
                 outcomes[place].get_or_init(|| outcome);
             }

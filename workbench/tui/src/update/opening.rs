@@ -64,10 +64,10 @@ impl App {
                     let grid = myogrid_formats::grids::by_code("GR08MM1305")?.grid;
                     let tell = |done, total| {
                         line.tell(move |app| {
-                            app.opening = Some(format!("Simulating the demo: {done} of {total} recordings"))
+                            app.opening = Some(format!("Simulating the demo: {done} of {total} subjects"))
                         })
                     };
-                    myogrid_simulator::write_demo(
+                    myogrid_simulator::PROTOCOL_DEMOS[0].write(
                         folder,
                         &grid,
                         subjects,

@@ -1,7 +1,9 @@
-//! Runs recordings through their plans, with any study steps in between, and gathers the results.
+//! Recordings that are ready to run, each with its plan.
 
 mod cached;
+mod gather;
 mod likeness;
+mod passes;
 mod snapshot;
 
 use std::collections::BTreeMap;
@@ -12,14 +14,13 @@ use likeness::Likeness;
 use myogrid_core::{Column, Result, Table};
 use myogrid_sdk::OutputKind;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::entries::Optional;
-use super::{Design, Entry, Problem, Study, checks, comparisons, levels, recovery};
+use super::{Design, Entry, Problem, Study, levels};
 use crate::options::RecordingOptions;
 use crate::pipeline::{Connection, Overrides, Pipeline, Plan, PlannedStep};
 use crate::plugins::Catalog;
-use crate::results::{self, Analysed, Failure, KEYS, Results, own};
+use crate::results::Results;
 use crate::worker::{Event, Outcome, Pool, Task};
 
 #[derive(Debug, Clone)]
@@ -261,209 +262,4 @@ impl Batch {
         )?;
         self.gather(outcomes, end.shared)
     }
-
-    /// Goes through passes and study steps in turn, up to the pass numbered `stop`, which it returns unrun.
-    fn advance(
-        &self,
-        stop: usize,
-        run: &dyn Fn(&Pass) -> Result<Vec<Result<Outcome>>>,
-        study: StudyStep,
-    ) -> Result<(Vec<Result<Outcome>>, Pass)> {
-        let mut pass = Pass::first(self.in_pass(0).collect());
-        if stop == 0 {
-            return Ok((Vec::new(), pass));
-        }
-        let (mut outcomes, steps) = (run(&pass)?, &self.plans[0].steps);
-        for (index, step) in steps.iter().enumerate().filter(|(_, step)| step.is_study_step()) {
-            if outcomes.iter().all(Result::is_err) {
-                break;
-            }
-            self.run_study_step(index, step, &mut outcomes, &mut pass.shared, study)?;
-            if steps.get(index + 1).is_some_and(|next| !next.is_study_step()) {
-                pass.number += 1;
-                pass.recordings = self.in_pass(pass.number).filter(|&item| outcomes[item].is_ok()).collect();
-                if pass.number == stop {
-                    return Ok((outcomes, pass));
-                }
-                pass.recordings.iter().zip(run(&pass)?).for_each(|(&item, outcome)| outcomes[item] = outcome);
-            }
-        }
-        pass.recordings.clear();
-        Ok((outcomes, pass))
-    }
-
-    fn run_study_step(
-        &self,
-        index: usize,
-        step: &PlannedStep,
-        outcomes: &mut [Result<Outcome>],
-        shared: &mut Shared,
-        study: StudyStep,
-    ) -> Result<()> {
-        let stacked = |name: &str| -> Result<Table> {
-            let tables = self
-                .items
-                .iter()
-                .zip(&*outcomes)
-                .filter_map(|(item, outcome)| Some((item, outcome.as_ref().ok()?.tables.get(name)?)));
-            let parts =
-                tables.map(|(item, table)| item.labelled(table.clone(), true)).collect::<Result<Vec<_>>>()?;
-            Ok(Table::stacked(&parts.iter().collect::<Vec<_>>()))
-        };
-        let mut inputs = BTreeMap::new();
-        for (name, connection) in &step.inputs {
-            let table = match connection {
-                Connection::Output(step, output) => shared
-                    .outputs
-                    .get(step)
-                    .and_then(|tables| tables.get(output))
-                    .cloned()
-                    .unwrap_or_default(),
-                Connection::Results(table) | Connection::Recording(table) => stacked(table)?,
-            };
-            inputs.insert(name.clone(), table);
-        }
-        let rows = outcomes
-            .iter()
-            .flatten()
-            .filter_map(|outcome| outcome.tables.get("summary"))
-            .map(Table::rows)
-            .sum();
-        let (tables, warnings) = study(step, inputs, rows)?;
-        shared.warnings.extend(warnings);
-        for (output, table) in
-            step.spec.outputs.iter().filter_map(|output| Some((output, tables.get(&output.name)?)))
-        {
-            match output.kind {
-                OutputKind::Summary => drop(
-                    shared
-                        .summaries
-                        .insert((index, output.name.clone()), share_out(table, &step.prefix, outcomes)?),
-                ),
-                OutputKind::Result | OutputKind::Figure => {
-                    drop(shared.tables.insert(format!("{}{}", step.prefix, output.name), table.clone()))
-                }
-                _ => {}
-            }
-        }
-        shared.outputs.insert(index, tables);
-        Ok(())
-    }
-
-    fn gather(&self, outcomes: Vec<Result<Outcome>>, shared: Shared) -> Result<Results> {
-        let (mut recordings, mut failures, mut summaries) = (Vec::new(), Vec::new(), Vec::new());
-        let likeness = Likeness::default();
-        for (item, outcome) in self.items.iter().zip(outcomes) {
-            let outcome = match outcome {
-                Ok(outcome) => outcome,
-                Err(error) => {
-                    failures.push(Failure { name: item.name.clone(), error });
-                    continue;
-                }
-            };
-            let provenance = json!({
-                "recording": item.name,
-                "format": outcome.format,
-                "hash": outcome.input_hash,
-                "pipeline": self.plans[item.plan].name,
-                "read_options": item.options.read,
-                "step_options": item.options.for_steps,
-            });
-            let mut tables = BTreeMap::new();
-            for (name, table) in outcome.tables {
-                match name.as_str() {
-                    "summary" => summaries.push((item.plan, item.labelled(table, true)?)),
-                    _ => {
-                        let mut table = results::with_reasons_as_warnings(item.labelled(table, false)?)?;
-                        likeness.share(&name, &mut table);
-                        tables.insert(name, table);
-                    }
-                }
-            }
-            recordings.push(Analysed { name: item.name.clone(), tables, provenance });
-        }
-        // The main plan's columns set the order, whichever recording comes first.
-        let layout = summaries.iter().find(|(plan, _)| *plan == 0).map(|(_, table)| table.select([]));
-        let parts: Vec<_> = layout.iter().chain(summaries.iter().map(|(_, table)| table)).collect();
-        let summary = results::with_reasons_as_warnings(Table::stacked(&parts))?;
-        drop(summaries);
-        let mut results = Results {
-            name: self.name.clone(),
-            plans: self.plans.clone(),
-            summary,
-            recordings,
-            failures,
-            study_tables: shared.tables,
-            warnings: shared.warnings,
-            tests: Vec::new(),
-            recovery: Vec::new(),
-            design: self.design.clone(),
-            inputs: self
-                .sources()
-                .map(PathBuf::from)
-                .chain(self.items.iter().map(|item| item.path.clone()))
-                .collect(),
-        };
-        if let Some(design) = self.design.as_ref().filter(|_| !results.recordings.is_empty()) {
-            let summary = &results.summary;
-            (results.tests, results.recovery) =
-                (comparisons::run(design, summary), recovery::run(design, summary));
-            results.warnings.extend(checks::after_run(design, summary));
-            results.study_tables.insert("levels".into(), levels::table(design, summary)?);
-            results.study_tables.insert("statistics".into(), comparisons::table(&results.tests)?);
-            if !results.recovery.is_empty() {
-                results.study_tables.insert("recovery".into(), recovery::table(&results.recovery, summary)?);
-            }
-        }
-        Ok(results)
-    }
-}
-
-impl Item {
-    /// The table led by `recording`, and if `with_labels` with the study's columns after the keys.
-    fn labelled(&self, table: Table, with_labels: bool) -> Result<Table> {
-        let every_row = vec![Some(0); table.rows()];
-        let labels = if with_labels { &self.labels[..] } else { &[] };
-        let mut columns = table.into_columns();
-        columns.retain(|column| labels.iter().all(|label| label.name() != column.name()));
-        let after_keys = (KEYS.len() - 1).min(columns.len());
-        columns.splice(after_keys..after_keys, labels.iter().map(|label| label.select(&every_row)));
-        Table::new(
-            [own(Column::texts("recording", every_row.iter().map(|_| &self.name)))]
-                .into_iter()
-                .chain(columns),
-        )
-    }
-}
-
-/// Adds a study step's summary columns to each recording's summary, and returns each one's rows with their keys.
-fn share_out(
-    table: &Table,
-    prefix: &str,
-    outcomes: &mut [Result<Outcome>],
-) -> Result<BTreeMap<usize, Table>> {
-    let (mut first, mut parts) = (0, BTreeMap::new());
-    for (index, outcome) in outcomes.iter_mut().enumerate() {
-        let Some(summary) = outcome.as_mut().ok().and_then(|outcome| outcome.tables.get_mut("summary"))
-        else {
-            continue;
-        };
-        let part = table.select(first..first + summary.rows());
-        first += summary.rows();
-        let both = |row| {
-            results::joined_warnings([
-                summary.text("warnings", row).into(),
-                part.text("warnings", row).into(),
-            ])
-        };
-        let warnings = own(Column::texts("warnings", (0..part.rows()).map(both)));
-        let mut columns = std::mem::take(summary).into_columns();
-        parts.insert(index, Table::new(columns[..KEYS.len() - 1].iter().chain(part.columns()).cloned())?);
-        columns.retain(|column| column.name() != "warnings");
-        let new = part.into_columns().into_iter().filter(|column| column.name() != "warnings");
-        *summary = Table::new(
-            columns.into_iter().chain(results::prefixed(prefix, &Table::new(new)?)).chain([warnings]),
-        )?;
-    }
-    Ok(parts)
 }
