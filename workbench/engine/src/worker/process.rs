@@ -22,10 +22,10 @@ use crate::plugins::{Origin, Reader};
 const LOAD_LIMIT: Duration = Duration::from_secs(60);
 /// How long a plugin may take to read a file, outside a run.
 const READ_LIMIT: Duration = Duration::from_secs(600);
-/// Has glibc reuse signals of up to 32 MB from one recording to the next, and put larger ones on huge pages.
-/// Otherwise a worker spends much of its time being handed fresh memory, 4 kB at a time.
+/// Has glibc reuse one signal's memory for the next, and ask for huge pages. Otherwise a worker spends much of
+/// its time being handed fresh memory, 4 kB at a time.
 const ALLOCATOR_SETTINGS: &str =
-    "glibc.malloc.mmap_threshold=33554431:glibc.malloc.trim_threshold=100000000:glibc.malloc.hugetlb=1";
+    "glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=100000000:glibc.malloc.hugetlb=1";
 const UNEXPECTED: &str = "the worker's answer does not fit the question; was myogrid replaced while it ran?";
 
 struct Process {
