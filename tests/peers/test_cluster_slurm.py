@@ -58,6 +58,12 @@ def test_the_demo_gives_the_same_bytes_on_slurm_in_shards_and_locally(site):
     shutil.rmtree(site / "demo")
 
 
+def test_a_protocol_that_pools_over_subjects_gives_the_same_bytes_on_slurm(site):
+    site.run("demo", "--protocol", "load-fatigue", "--subjects", 3, "--out", "demo", "--no-report")
+    site.run("run", "demo", "--slurm", "--wait", "--tasks", 2, "--no-report", "--out", "slurm")
+    assert site.tables("slurm") == site.tables("demo/results")
+
+
 def test_a_job_is_a_snapshot_and_odd_paths_stay_paths(slurm, tmp_path):
     folder = tmp_path / """a b 'c' "d" $HOME $(touch x) `touch y` 100%a %j %% é"""
     folder.mkdir()

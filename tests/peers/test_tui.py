@@ -271,3 +271,15 @@ def test_recovery_is_plotted_and_labels_cannot_command_the_terminal(lab):
 def test_without_a_terminal_it_says_what_to_use(lab):
     assert "myogrid run" in lab.run("tui", status=2).stderr
     assert "Usage" in lab.run(status=2).stderr
+
+
+def test_a_protocols_own_factors_are_edited_and_no_number_is_cut(lab):
+    lab.run("demo", "--protocol", "load-fatigue", "--subjects", 1, "--out", "loads", "--no-report")
+    with Terminal(lab.folder, "tui", "loads", size=(80, 24)) as terminal:
+        terminal.wait("Recording 1 of 18", "load", "treatment", without=["% MVC"])
+        terminal.press("ll" + ENTER + "7" + ENTER, "unsaved")
+        terminal.press("r", "m for more measures", "load 7")
+        assert not re.search(r"\d…", terminal.text)
+        terminal.press("m", "Sample entropy")
+        terminal.ends("q")
+    assert lab.csv("loads/recordings.csv")["load"][0] == 7

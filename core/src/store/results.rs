@@ -46,25 +46,37 @@ fn write_table(out: &mut Writer, table: &str, parts: &[&Table]) -> Result<()> {
     let has_reasons: Vec<u8> = names.iter().map(|name| all(name).any(Column::has_reasons).into()).collect();
     let group = format!("/columns/{table}");
     out.texts(&group, "name", names.iter())?;
-    out.texts(&group, "type", kinds.collect::<Vec<_>>().iter())?;
+    out.texts(&group, "type", kinds.clone())?;
     out.texts(&group, "unit", firsts.iter().map(|column| column.unit()))?;
     out.texts(&group, "meaning", firsts.iter().map(|column| column.help()))?;
     out.array(&group, "is_measure", &[names.len()], &is_measure)?;
     out.array(&group, "has_reasons", &[names.len()], &has_reasons)?;
 
     let group = format!("/tables/{table}");
-    for column in names.iter().filter_map(|name| Column::stacked(name, parts)) {
-        let (name, rows) = (dataset_name(column.name()), 0..column.len());
-        match column.as_numbers() {
-            Some(numbers) => out.array(&group, &name, &[numbers.len()], numbers)?,
-            None => out.texts(&group, &name, rows.clone().map(|row| column.text(row)))?,
-        }
-        if column.has_reasons() {
+    let rows = parts.iter().map(|part| part.rows()).sum();
+    for ((name, kind), has_reasons) in names.iter().zip(kinds).zip(has_reasons) {
+        let own: Vec<_> = parts.iter().map(|part| (part.column(name), part.rows())).collect();
+        let cells = own.iter().flat_map(|&(column, rows)| (0..rows).map(move |row| column.zip(Some(row))));
+        let name = dataset_name(name);
+        if kind == "number" {
+            let mut numbers = Vec::with_capacity(rows);
+            numbers.extend(
+                cells
+                    .clone()
+                    .map(|cell| cell.and_then(|(column, row)| column.number(row)).unwrap_or(f64::NAN)),
+            );
+            out.array(&group, &name, &[rows], &numbers)?;
+        } else {
             out.texts(
-                &format!("/reasons/{table}"),
+                &group,
                 &name,
-                rows.map(|row| column.reason(row).unwrap_or_default()),
+                cells.clone().map(|cell| cell.map(|(column, row)| column.text(row)).unwrap_or_default()),
             )?;
+        }
+        if has_reasons != 0 {
+            let reasons =
+                cells.map(|cell| cell.and_then(|(column, row)| column.reason(row)).unwrap_or_default());
+            out.texts(&format!("/reasons/{table}"), &name, reasons)?;
         }
     }
     Ok(())

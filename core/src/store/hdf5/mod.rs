@@ -48,13 +48,18 @@ impl ContentHash {
         self.0.update(&(size as u64).to_le_bytes());
     }
 
-    fn add_texts<T: AsRef<str>>(&mut self, group: &str, name: &str, texts: impl Iterator<Item = T>) {
+    fn add_texts<T: AsRef<str>>(&mut self, group: &str, name: &str, texts: impl Iterator<Item = T> + Clone) {
+        self.announce(group, name, texts.clone().map(|text| storable(text.as_ref()).len() + 1).sum());
         let mut bytes = Vec::new();
         for text in texts {
             bytes.extend_from_slice(storable(text.as_ref()).as_bytes());
             bytes.push(0);
+            if bytes.len() > 1 << 16 {
+                self.0.update(&bytes);
+                bytes.clear();
+            }
         }
-        self.add(group, name, &bytes);
+        self.0.update(&bytes);
     }
 
     fn text(&self) -> String {
@@ -64,7 +69,7 @@ impl ContentHash {
 
 /// HDF5 strings end at their first NUL.
 fn storable(text: &str) -> &str {
-    text.split('\0').next().unwrap_or_default()
+    &text[..text.bytes().position(|byte| byte == 0).unwrap_or(text.len())]
 }
 
 /// Writes values into groups named by their path, such as `/tracks/1`; the root is the empty path.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_engine::study::find_recordings;
+use myogrid_engine::study::{Design, find_recordings};
 
 use super::moved;
 use crate::app::{App, Screen};
@@ -11,8 +11,19 @@ use crate::bindings::Action;
 use crate::browser::Browser;
 use crate::dialog::Dialog;
 
-/// The columns that are shown and can be edited.
-pub const COLUMNS: [&str; 6] = ["file", "subject", "condition", "level", "minutes_after", "muscle"];
+/// The columns that are shown and can be edited: the protocol's factors, where it has no conditions and levels.
+pub fn columns(design: &Design) -> Vec<String> {
+    let protocol = &design.protocol;
+    let mut own = vec!["condition", "level", "minutes_after"];
+    if protocol.conditions.is_empty() && !protocol.factors.is_empty() {
+        let is_derived = |name: &str| protocol.factors.iter().any(|f| f.name == name && f.from.is_some());
+        let required = protocol.factors.iter().filter(|factor| factor.required).map(|factor| &factor.name);
+        let others = design.factors.iter().filter(|name| required.clone().all(|known| known != *name));
+        let names = required.clone().chain(others).map(String::as_str);
+        own = names.filter(|name| *name != "muscle" && !is_derived(name)).take(3).collect();
+    }
+    [&["file", "subject"][..], &own, &["muscle"]].concat().into_iter().map(String::from).collect()
+}
 
 /// How a recording stands, the most urgent last.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,14 +76,15 @@ impl App {
     }
 
     pub(super) fn act_on_study(&mut self, action: Action) -> Result<()> {
+        let width = columns(&self.project()?.study.design).len();
+        self.study.column = self.study.column.min(width - 1);
         let (count, state) = (self.project()?.study.entries.len(), &mut self.study);
         match action {
             Action::Move(down, right) if state.shows_overview => {
                 state.row = moved(state.row, down + right, count)
             }
             Action::Move(down, right) => {
-                (state.row, state.column) =
-                    (moved(state.row, down, count), moved(state.column, right, COLUMNS.len()))
+                (state.row, state.column) = (moved(state.row, down, count), moved(state.column, right, width))
             }
             Action::Point(row, column) if (row, column) != (state.row, state.column) => {
                 (state.row, state.column) = (row, column)
@@ -110,7 +122,7 @@ impl App {
     }
 
     fn edit_cell(&mut self) -> Result<()> {
-        let key = COLUMNS[self.study.column];
+        let key = columns(&self.project()?.study.design).swap_remove(self.study.column);
         let conditions: Vec<_> = self
             .project()?
             .study
@@ -120,14 +132,14 @@ impl App {
             .iter()
             .map(|condition| condition.name.clone())
             .collect();
-        let help = match key {
+        let help = match key.as_str() {
             "condition" => conditions.join(", "),
             "level" => "The stated effort, in % MVC.".into(),
             "minutes_after" => "Minutes since the fatiguing contraction, to follow recovery.".into(),
             _ => String::new(),
         };
-        let old = self.cell(key).to_owned();
-        self.prompt(key, &help, &old, move |app, text| app.set_cells(&[(key, text.into())]));
+        let old = self.cell(&key).to_owned();
+        self.prompt(&key.clone(), &help, &old, move |app, text| app.set_cells(&[(&key, text.into())]));
         Ok(())
     }
 

@@ -132,7 +132,9 @@ impl Painter<'_> {
     }
 
     /// Lines up rows under the first, which is the header. Columns from `first_number` on are aligned right.
-    pub fn table(&mut self, area: Rect, rows: &[Vec<String>], first_number: usize, skipped: usize) {
+    ///
+    /// Those that do not fit are left out whole, since part of a number looks like a number. Returns whether all fit.
+    pub fn table(&mut self, area: Rect, rows: &[Vec<String>], first_number: usize, skipped: usize) -> bool {
         let width = |column: usize| {
             rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.width().min(32)).max().unwrap_or(0)
         };
@@ -142,9 +144,12 @@ impl Painter<'_> {
         } else {
             1
         };
+        let ends =
+            widths.iter().scan(0, |end, width| Some(std::mem::replace(end, *end + width + gap) + width));
+        let fitting = ends.take_while(|&end| end <= area.width.into()).count().max(first_number);
         for (index, row) in rows.iter().take(1).chain(rows.iter().skip(1 + skipped)).enumerate() {
             let (mut rest, style) = (line(area, index), if index == 0 { self.theme.faint() } else { PLAIN });
-            for (column, (cell, &width)) in row.iter().zip(&widths).enumerate() {
+            for (column, (cell, &width)) in row.iter().zip(&widths).take(fitting).enumerate() {
                 if column < first_number {
                     _ = self.text(narrowed(rest, width), cell, style)
                 } else {
@@ -153,5 +158,6 @@ impl Painter<'_> {
                 rest = after(rest, width + gap);
             }
         }
+        fitting >= widths.len()
     }
 }

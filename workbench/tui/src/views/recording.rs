@@ -213,7 +213,7 @@ fn traces(painter: &mut Painter, area: Rect, app: &App) {
     )
     .max(1e-6);
     // Long stretches are solid bands, which must not run into each other.
-    let spacing = usual * if length < 0.3 { 1.3 } else { 2.4 };
+    let spacing = usual * if length < 0.3 && traces.rows.len() > 2 { 1.3 } else { 2.4 };
 
     let inside = painter.pane(
         area,

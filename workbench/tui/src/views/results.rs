@@ -1,6 +1,8 @@
 use myogrid_core::Column;
 use myogrid_engine::results::format::{decimals_for, fixed, p_value, significant, title_with_unit};
+use myogrid_engine::study::Cell;
 use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::widgets::{Clear, Widget};
 
 use super::painter::{BOLD, PLAIN, Painter, after, line, narrowed, visible, wrapped};
 use crate::app::{App, ResultsState};
@@ -20,6 +22,13 @@ pub fn line_count(state: &ResultsState) -> usize {
         }
         _ => digest.cells.len(),
     })
+}
+
+/// A cell's title, or if that is too long its values alone, since the cells differ at the end.
+fn short_title(cell: &Cell, width: usize) -> String {
+    let values: Vec<_> =
+        cell.labels.iter().map(|(_, value)| value.as_str()).filter(|v| !v.is_empty()).collect();
+    Some(cell.title()).filter(|title| title.chars().count() <= width).unwrap_or_else(|| values.join(","))
 }
 
 struct Page<'a, 'b> {
@@ -95,9 +104,20 @@ impl<'a> Page<'a, '_> {
     }
 
     fn slopes(&mut self) -> Option<()> {
-        let inside = self.pane("Slopes, as mean ± SD over subjects");
-        let slopes = self.digest.slopes.clone()?;
-        self.painter.table(inside, &[vec![slopes.header], slopes.rows].concat(), 1, self.state.line);
+        let has_levels =
+            self.digest.results.design.as_ref().is_none_or(|design| design.protocol.factors.is_empty());
+        let title =
+            format!("{}, as mean ± SD over subjects", if has_levels { "Slopes" } else { "Each cell" });
+        let (inside, slopes) = (self.pane(&title), self.digest.slopes.clone()?);
+        let mut rows = [vec![slopes.header], slopes.rows].concat();
+        if !self.painter.table(inside, &rows, 1, self.state.line) {
+            for measures in rows.iter_mut().filter_map(|row| row.get_mut(2..)) {
+                measures.rotate_left(self.state.measure % measures.len().max(1));
+            }
+            Clear.render(inside, self.painter.buffer);
+            self.pane(&format!("{title}; m for more measures"));
+            self.painter.table(inside, &rows, 1, self.state.line);
+        }
         Some(())
     }
 
@@ -147,7 +167,7 @@ impl<'a> Page<'a, '_> {
         ) {
             let (row, style) = (usize::from(place.y - inside.y) * spacing, self.painter.theme.series(index));
             let described = cells[index].describe_measure(summary, measure.name());
-            self.painter.text(narrowed(line(inside, row), 19), &cells[index].title(), PLAIN);
+            self.painter.text(narrowed(line(inside, row), 19), &short_title(&cells[index], 19), PLAIN);
             self.painter.right(narrowed(line(inside, row), 28), &fixed(described.mean, decimals), BOLD);
             let mut mark = |value: f64, symbol: &str, style| {
                 _ = self.painter.text(after(line(plot, row), x(value).round() as usize), symbol, style)
@@ -192,7 +212,7 @@ impl<'a> Page<'a, '_> {
             self.pane(&format!("{} over the window, averaged over subjects", title_with_unit(measure)));
         let plot = self.legend(
             inside,
-            &digest.cells.iter().map(|cell| cell.title()).collect::<Vec<_>>(),
+            &digest.cells.iter().map(|cell| short_title(cell, 15)).collect::<Vec<_>>(),
             Some(chosen),
         );
         let theme = self.painter.theme;
@@ -324,6 +344,9 @@ impl<'a> Page<'a, '_> {
         let inside = self.pane(&title_with_unit(measure));
         let rows = tests.iter().filter(|test| test.measure == measure.name()).map(|test| {
             let within = test.within().replace("condition=", "").replace("level=", "");
+            let values =
+                within.split("; ").map(|label| label.split_once('=').map_or(label, |(_, value)| value));
+            let within = if inside.width < 110 { values.collect::<Vec<_>>().join("; ") } else { within };
             let estimate = significant(test.found.estimate.unwrap_or(f64::NAN), 3);
             vec![
                 test.comparison.clone(),

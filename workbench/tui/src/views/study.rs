@@ -7,9 +7,7 @@ use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, line, narrowed, tail
 use crate::app::App;
 use crate::bindings::Action;
 use crate::project::Project;
-use crate::update::study::Standing;
-
-const HEADERS: [&str; 7] = ["file", "subject", "condition", "% MVC", "min", "muscle", "state"];
+use crate::update::study::{Standing, columns};
 
 pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let [main, notes] = Layout::vertical([Constraint::Fill(1), Constraint::Length(5)]).areas(area);
@@ -53,11 +51,25 @@ fn number(value: Option<f64>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
+/// A column's title and width.
+fn header(key: &str) -> (&str, usize) {
+    match key {
+        "subject" | "muscle" => (key, 8),
+        "level" => ("% MVC", 5),
+        "minutes_after" => ("min", 3),
+        _ => (key, key.len().clamp(5, 9)),
+    }
+}
+
 fn list(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let entries = &project.study.entries;
     let inside =
         after(painter.pane(area, &format!("Recording {} of {}", app.study.row + 1, entries.len())), 1);
-    let widths = [usize::from(inside.width) - 49, 8, 9, 5, 3, 8, 9];
+    let (design, keys) = (&project.study.design, columns(&project.study.design));
+    let (headers, mut widths): (Vec<_>, Vec<_>) =
+        keys.iter().map(|key| header(key)).chain([("state", 9)]).unzip();
+    widths[0] = usize::from(inside.width)
+        .saturating_sub(widths[1..].iter().map(|width| width + 1).sum::<usize>() + 1);
     let cells = |place: Rect| {
         widths
             .iter()
@@ -68,29 +80,33 @@ fn list(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     };
     cells(line(inside, 0))
         .into_iter()
-        .zip(HEADERS)
+        .zip(headers)
         .for_each(|(place, header)| _ = painter.text(place, header, app.theme.faint()));
     for (row, place) in
         visible(Rect { y: inside.y + 1, height: inside.height - 1, ..inside }, entries.len(), app.study.row)
     {
         let (entry, places) = (&entries[row], cells(place));
-        let texts = [
-            tail(&entry.file, widths[0]),
-            entry.subject.clone(),
-            entry.condition.clone(),
-            number(entry.level),
-            number(entry.minutes_after),
-            entry.muscle.clone(),
-        ];
-        for (column, text) in texts.iter().enumerate() {
-            painter.text(places[column], text, if row == app.study.row { BOLD } else { PLAIN });
+        let texts = keys.iter().map(|key| match key.as_str() {
+            "file" => tail(&entry.file, widths[0]),
+            "subject" => entry.subject.clone(),
+            "condition" => entry.condition.clone(),
+            "level" => number(entry.level),
+            "minutes_after" => number(entry.minutes_after),
+            "muscle" => entry.muscle.clone(),
+            factor => {
+                let place = design.factors.iter().position(|name| name == factor);
+                place.and_then(|place| entry.factors.get(place)).cloned().unwrap_or_default()
+            }
+        });
+        for (column, text) in texts.enumerate() {
+            painter.text(places[column], &text, if row == app.study.row { BOLD } else { PLAIN });
             painter.targets.push((places[column], Action::Point(row, column)));
         }
         let (standing, word, _) = app.standing(row);
         let (mark, style) = app.theme.standing(standing);
-        painter.text(places[6], &format!("{mark} {word}"), style);
+        painter.text(places[keys.len()], &format!("{mark} {word}"), style);
         if row == app.study.row {
-            painter.buffer.set_style(places[app.study.column], SELECTED);
+            painter.buffer.set_style(places[app.study.column.min(keys.len() - 1)], SELECTED);
         }
     }
 }
