@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use myogrid_core::store::{read_recording, read_results, write_atomically, write_recording, write_results};
+use myogrid_core::store::{
+    read_one_grid, read_recording, read_results, write_atomically, write_recording, write_results,
+};
 use myogrid_core::*;
 
 fn recording() -> Recording {
@@ -52,6 +54,30 @@ fn a_recording_comes_back_bit_for_bit() {
     let path = folder.path().join("recording.h5");
     write_recording(&path, &recording()).unwrap();
     assert!(same(&read_recording(&path).unwrap(), &recording()));
+}
+
+#[test]
+fn one_grid_is_read_alone_and_damage_to_another_is_still_noticed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, whole) = (folder.path().join("grids.h5"), recording());
+    let header = Header::new(1000.0, 70_001, MICROVOLT, montage::BIPOLAR, vec![Channel::new("a"); 3]);
+    let long = Signal::new(header, (0..210_003).map(|n| n as f32).collect()).unwrap();
+    let long = Track::new(TrackKind::Emg, long).unwrap();
+    let with = |tracks: &[&Track]| {
+        let tracks = tracks.iter().copied().cloned().collect();
+        Recording::new(tracks, whole.events().into()).unwrap().with_facts(whole.facts().clone())
+    };
+    let [grid, force] = whole.tracks() else { panic!() };
+    write_recording(&path, &with(&[grid, force, &long])).unwrap();
+    for (index, expected) in [&[grid, force][..], &[force, &long], &[force]].into_iter().enumerate() {
+        let (found, count) = read_one_grid(&path, index).unwrap();
+        assert!(count == 2 && same(&found, &with(expected)), "{index}");
+    }
+    let mut bytes = std::fs::read(&path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    std::fs::write(&path, bytes).unwrap();
+    assert!(read_one_grid(&path, 0).unwrap_err().to_string().contains("does not match its hash"));
 }
 
 #[test]

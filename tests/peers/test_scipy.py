@@ -1,8 +1,12 @@
 """The pipeline against SciPy on the same samples."""
 
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
+from conftest import ROOT
 from exports import grid_labels, write_export
 from scipy import signal, stats
 
@@ -76,3 +80,25 @@ def test_the_notch_matches_away_from_the_edges(lab):
     single = np.diff(signal.sosfiltfilt(sections, filtered, axis=0), axis=1)[2048 : 7 * 2048]
     summary = lab.json("analyze", "a.h5", "--from", 1, "--to", 7, "--add", "mains")[0]
     np.testing.assert_allclose(summary["rms"], np.sqrt((single**2).mean(axis=0)).mean(), rtol=1e-5)
+
+
+def test_the_whole_automatic_analysis_matches_the_benchmarks_numpy_script(lab):
+    lab.run("simulate", "a.h5", "--duration", 8, "--seed", 3, "--iz", 5.3)
+    script = ROOT / "tests/benchmarks/speed/with_numpy.py"
+    subprocess.run([sys.executable, script, lab / "numpy", lab / "a.h5"], check=True)
+    ours, theirs = lab.json("analyze", "a.h5")[0], lab.csv("numpy/summary.csv").iloc[0]
+    names = ["rms", "mnf", "mdf", "cv", "iz_row", "mnf_onset", "mnf_end", "cv_initial", "cv_slope"]
+    np.testing.assert_allclose([ours[name] for name in names], theirs[names], rtol=1e-3)
+
+
+def test_grids_read_one_at_a_time_give_the_rows_of_the_file_read_whole(lab):
+    samples = simulated(lab, 2048)
+    np.save(lab / "three.npy", np.hstack([samples, 2 * samples, 3 * samples]))
+    stated = ["--grid", "ELSCH008", "--rate", 2048, "--unit", "uV"]
+    lab.run("convert", "three.npy", "three.h5", *stated)
+    whole, singly = lab.json("analyze", "three.npy", *stated), lab.json("analyze", "three.h5")
+    found = [(row["grid"], row["rms"]) for row in singly]
+    assert found == [(row["grid"], row["rms"]) for row in whole]
+    np.testing.assert_allclose(found, [(k, k * found[0][1]) for k in (1, 2, 3)], rtol=1e-5)
+    assert [(row["grid"], row["rms"]) for row in lab.json("analyze", "three.h5", "--grid", 2)] == found[1:2]
+    assert "the file has 3" in lab.run("analyze", "three.h5", "--grid", 4, status=2).stderr
