@@ -69,7 +69,7 @@ fn one_grid_is_read_alone_and_damage_to_another_is_still_noticed() {
     };
     let [grid, force] = whole.tracks() else { panic!() };
     write_recording(&path, &with(&[grid, force, &long])).unwrap();
-    for (index, expected) in [&[grid, force][..], &[force, &long], &[force]].into_iter().enumerate() {
+    for (index, expected) in [&[grid, force], &[force, &long]].into_iter().enumerate() {
         let (found, count) = read_one_grid(&path, index).unwrap();
         assert!(count == 2 && same(&found, &with(expected)), "{index}");
     }

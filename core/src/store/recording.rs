@@ -81,6 +81,8 @@ fn read(path: &Path, only: Option<usize>) -> Result<(Recording, usize)> {
             let track = read_track(file, &group, kind, is_wanted)?;
             tracks.extend(is_wanted.then_some(track));
         }
+        let number = only.unwrap_or(0) + 1;
+        ensure!(number <= grids.max(1), "there is no grid {number}: the file has {grids}");
         let (_, onsets) = file.array::<f64>("/events", "onset")?;
         let (_, durations) = file.array::<f64>("/events", "duration")?;
         let events = onsets.into_iter().zip(durations).zip(file.texts("/events", "text")?);
