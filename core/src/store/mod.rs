@@ -10,7 +10,9 @@ mod results;
 
 pub use atomic::{write_atomically, write_folder, write_with_path};
 pub use hdf5::foreign::{Content, Object, read_foreign};
-pub use recording::{RECORDING_FORMAT, read_one_grid, read_recording, write_recording};
+pub use recording::{
+    RECORDING_FORMAT, StreamedTrack, read_one_grid, read_recording, write_recording, write_streamed_recording,
+};
 pub use results::{RESULTS_FORMAT, Results, read_results, write_results};
 
 /// The `format` that an HDF5 file of ours states; `None` for anyone else's.

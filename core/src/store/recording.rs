@@ -1,3 +1,4 @@
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
@@ -14,36 +15,81 @@ const ABOUT: &str = "Each /tracks/N/samples is frames x channels, in the track's
 
 /// Writes a recording, replacing any file at `path`.
 pub fn write_recording(path: &Path, recording: &Recording) -> Result<()> {
+    write(path, recording.tracks().iter(), write_track, recording.events(), recording.facts())
+}
+
+/// A track on no grid that need not fit in memory.
+pub struct StreamedTrack<'a> {
+    /// What its channels measure.
+    pub kind: TrackKind,
+    /// All but its samples.
+    pub header: Header,
+    /// Its samples in pieces of whole frames, gaps included.
+    pub pieces: Box<dyn Iterator<Item = Result<Vec<f32>>> + 'a>,
+}
+
+/// Writes the same file as [`write_recording`], holding only one piece of the samples at a time.
+pub fn write_streamed_recording(
+    path: &Path,
+    tracks: Vec<StreamedTrack>,
+    events: &[Event],
+    facts: &BTreeMap<String, String>,
+) -> Result<()> {
+    let write_track = |out: &mut Writer, group: &str, StreamedTrack { kind, header, pieces }| {
+        header.check()?;
+        write_header(out, group, kind, &header, None)?;
+        out.matrix_in_pieces(group, "samples", [header.frames, header.channels.len()], pieces)?;
+        out.number(group, "has_grid", 0.0)
+    };
+    write(path, tracks.into_iter(), write_track, events, facts)
+}
+
+fn write<T>(
+    path: &Path,
+    tracks: impl ExactSizeIterator<Item = T>,
+    write_track: impl Fn(&mut Writer, &str, T) -> Result<()>,
+    events: &[Event],
+    facts: &BTreeMap<String, String>,
+) -> Result<()> {
     hdf5::write(path, RECORDING_FORMAT, VERSION, |out| {
         out.text("", "about", ABOUT)?;
-        out.number("/tracks", "count", recording.tracks().len() as f64)?;
-        for (index, track) in recording.tracks().iter().enumerate() {
+        out.number("/tracks", "count", tracks.len() as f64)?;
+        for (index, track) in tracks.enumerate() {
             write_track(out, &format!("/tracks/{}", index + 1), track)?;
         }
-        let events = recording.events();
         let onsets: Vec<_> = events.iter().map(|event| event.onset).collect();
         let durations: Vec<_> = events.iter().map(|event| event.duration.unwrap_or(f64::NAN)).collect();
         out.array("/events", "onset", &[events.len()], &onsets)?;
         out.array("/events", "duration", &[events.len()], &durations)?;
         out.texts("/events", "text", events.iter().map(|event| &event.text))?;
-        out.texts("/facts", "name", recording.facts().keys())?;
-        out.texts("/facts", "value", recording.facts().values())
+        out.texts("/facts", "name", facts.keys())?;
+        out.texts("/facts", "value", facts.values())
     })
 }
 
-fn write_track(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
-    let header = track.signal().header();
-    out.text(group, "kind", track.kind().name())?;
+fn write_header(
+    out: &mut Writer,
+    group: &str,
+    kind: TrackKind,
+    header: &Header,
+    muscle: Option<&str>,
+) -> Result<()> {
+    out.text(group, "kind", kind.name())?;
     out.text(group, "unit", &header.unit)?;
     out.text(group, "montage", &header.montage)?;
-    out.text(group, "muscle", track.muscle().unwrap_or_default())?;
+    out.text(group, "muscle", muscle.unwrap_or_default())?;
     out.number(group, "rate", header.rate)?;
     out.number(group, "start", header.start)?;
     out.texts(group, "channel_name", header.channels.iter().map(|channel| &channel.name))?;
     out.texts(group, "channel_status", header.channels.iter().map(|channel| channel.status.name()))?;
     out.texts(group, "channel_reason", header.channels.iter().map(|channel| &channel.reason))?;
     let spans: Vec<_> = header.spans.iter().flat_map(|span| [span.start as u64, span.end as u64]).collect();
-    out.array(group, "spans", &[header.spans.len(), 2], &spans)?;
+    out.array(group, "spans", &[header.spans.len(), 2], &spans)
+}
+
+fn write_track(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
+    let header = track.signal().header();
+    write_header(out, group, track.kind(), header, track.muscle())?;
     out.array(group, "samples", &[header.frames, header.channels.len()], track.signal().samples())?;
     out.number(group, "has_grid", u8::from(track.grid().is_some()).into())?;
     if let Some(grid) = track.grid() {

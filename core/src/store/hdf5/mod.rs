@@ -138,6 +138,27 @@ impl Writer {
         Ok(())
     }
 
+    /// The same dataset as [`Writer::array`] makes of a matrix, from pieces of whole rows.
+    pub fn matrix_in_pieces<T: Number>(
+        &mut self,
+        group: &str,
+        name: &str,
+        [rows, columns]: [usize; 2],
+        pieces: impl Iterator<Item = Result<Vec<T>>>,
+    ) -> Result<()> {
+        let dataset = self.group(group)?.new_dataset::<T>().shape([rows, columns]).create(name)?;
+        self.hash.announce(group, name, rows * columns * size_of::<T>());
+        let mut written = 0;
+        for piece in pieces {
+            let piece = piece?;
+            self.hash.0.update(bytemuck::cast_slice(&piece));
+            dataset.write_slice(&[written, 0], &[piece.len() / columns, columns], &piece)?;
+            written += piece.len() / columns;
+        }
+        ensure!(written == rows, "{group}/{name} was given {written} of its {rows} rows");
+        Ok(())
+    }
+
     /// A dataset of texts. Long ones are compressed, since every text is padded to the longest.
     pub fn texts<T: AsRef<str>>(
         &mut self,
