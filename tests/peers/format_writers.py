@@ -11,6 +11,7 @@ import struct
 import sys
 import tarfile
 import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -357,6 +358,26 @@ def npz(path, truth):
     np.savez_compressed(path, emg=np.asfortranarray(truth.emg), force=truth.force, fs=truth.rate)
 
 
+def sensor_frames(counts):
+    """The wireless sensor's bytes for rows of EMG and envelope counts."""
+    return np.column_stack([np.full(len(counts), 0xFFFF), counts]).astype(">u2").tobytes()
+
+
+def sensor_journal(counts):
+    """Version 1, with a stage and a gap of 100 frames in the middle."""
+    half = len(counts) // 2
+    records = [
+        (b"S", b'{"rate":2000.0,"gain":1000.0,"baseline":1.0,"supply":3.3}'),
+        (b"M", struct.pack("<Q", 4) + b"L2"),
+        (b"F", struct.pack("<Q", 0) + counts[:half].astype("<u2").tobytes()),
+        (b"F", struct.pack("<Q", half + 100) + counts[half:].astype("<u2").tobytes()),
+        (b"H", b'{"measured":{"rate":2000.5,"seconds":9.0},"resynchronisations":1,"dropped_bytes":7}'),
+    ]
+    checked = [b"\xa5" + kind + struct.pack("<H", len(content)) + content for kind, content in records]
+    body = b"".join(record + struct.pack("<I", zlib.crc32(record)) for record in checked)
+    return b"\x89myogrid journal\n" + struct.pack("<I", 1) + body
+
+
 WRITERS = {
     "plus.otb+": otb_plus,
     "four.otb4": otb4,
@@ -389,3 +410,6 @@ if __name__ == "__main__":
             Path(sys.argv[1]) / name,
             Truth(planted, np.arange(64) / 4, np.arange(1, 5)[:, None], "ELSCH004", 10),
         )
+    counts = np.column_stack([1023 + 64 * np.arange(24), 255 + 128 * np.arange(24)])
+    (Path(sys.argv[1]) / "sensor.bin").write_bytes(b"\x03\xff" + sensor_frames(counts))
+    (Path(sys.argv[1]) / "journal-v1.h5").write_bytes(sensor_journal(counts))

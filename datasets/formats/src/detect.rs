@@ -6,7 +6,7 @@ use myogrid_core::{Result, bail, ensure, store};
 
 use crate::draft::Draft;
 use crate::limits::{self, MAX_BYTES, MAX_TEXT_BYTES};
-use crate::{ReadOptions, archive, bids, edf, mat, npy, openhdemg, otb, poly5, tabular, text, wfdb};
+use crate::{ReadOptions, archive, bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, text, wfdb};
 
 /// How much of a file is looked at to tell its format.
 const START: u64 = 1 << 16;
@@ -14,7 +14,7 @@ const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 const GZIP: &[u8] = b"\x1f\x8b";
 pub const OWN_FORMAT: &str = "myogrid HDF5";
 pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
-    WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
+    WFDB, Poly5, openhdemg, NumPy, HDF5, the wireless sensor's frames, and numbers in CSV or text";
 
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
     if let Some(folder) = openhdemg::module_of(path) {
@@ -29,6 +29,8 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
     let whole = || limits::read_file(path, MAX_BYTES);
     if let Some(header) = wfdb::header_of(path) {
         wfdb::read(&header, options)
+    } else if sensor::journal::is_journal(&start) {
+        sensor::journal::read(path)
     } else if edf::is_edf(&start) {
         let file = edf::read(&whole()?)?;
         bids::describe(path, file, options)
@@ -44,6 +46,8 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
         poly5::read(&whole()?, options)
     } else if archive::is_archive(&start) {
         read_archive(&whole()?, options)
+    } else if sensor::capture::is_capture(path, &start) {
+        sensor::capture::read(&whole()?, options)
     } else if start.starts_with(GZIP) || openhdemg::is_json(&start) {
         openhdemg::read_json(&whole()?, options)
     } else {
@@ -110,6 +114,8 @@ pub fn is_recording(path: &Path) -> bool {
         "otb+" | "otb4" | "otb" | "mat" | "edf" | "bdf" | "poly5" | "npy" | "npz" => true,
         "h5" | "hdf5" => !path.ends_with("results.h5"),
         "hea" => !wfdb::is_companion(path),
+        "bin" => sensor::capture::is_capture(path, &start()),
+        "csv" | "txt" if sensor::journal::is_journal(&start()) => true,
         "json" => start().starts_with(GZIP) || openhdemg::is_json(&start()),
         "csv" | "tsv" | "txt" | "asc" => {
             let start = start();

@@ -18,6 +18,7 @@ mod openhdemg;
 mod options;
 mod otb;
 mod poly5;
+pub mod sensor;
 pub mod sheet;
 pub mod suggest;
 mod tabular;

@@ -93,6 +93,8 @@ pub struct ReadOptions {
     pub montage: Option<Montage>,
     /// The variable, dataset or acquisition that holds the EMG.
     pub variable: Option<String>,
+    /// The gain of the wireless sensor, for a raw capture of it.
+    pub sensor_gain: Option<f64>,
 }
 
 impl ReadOptions {

@@ -39,6 +39,8 @@ const PARSED: [&str; 17] = [
     "bundle.npz",
 ];
 const HDF5: [&str; 4] = ["otbiolab73.mat", "muedit73.mat", "demuse73.mat", "matrix.h5"];
+/// The wireless sensor has one channel of 12 bits and no force, so its formats hold a signal of their own.
+const SENSOR: [&str; 2] = ["sensor.bin", "journal-v1.h5"];
 
 fn fixtures() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
@@ -89,6 +91,30 @@ fn every_format_gives_the_planted_microvolts_and_force() {
         );
         assert!(!format!("{opened:?}").contains("Private"), "{name} passes on personal data");
     }
+}
+
+#[test]
+fn the_sensors_formats_give_the_planted_microvolts_and_take_the_options() {
+    for name in SENSOR {
+        let opened = read(name, ReadOptions { rate: Some(1920.0), ..ReadOptions::default() });
+        let [emg, envelope] = [0, 1].map(|track| opened.recording.tracks()[track].signal());
+        let frames: Vec<_> = emg.header().spans.iter().cloned().flatten().collect();
+        assert_eq!((frames.len(), emg.header().rate), (24, 1920.0), "{name}");
+        for (number, frame) in frames.into_iter().enumerate() {
+            let step = 3300.0 / 4096.0;
+            assert!(
+                (emg.samples()[frame] - ((1023 + 64 * number) as f32 * step - 1000.0)).abs() < 1e-3,
+                "{name}"
+            );
+            assert!((envelope.samples()[frame] - (255 + 128 * number) as f32 * step).abs() < 1e-3, "{name}");
+        }
+    }
+    let (usual, halved) =
+        (ReadOptions::default(), ReadOptions { sensor_gain: Some(500.0), ..ReadOptions::default() });
+    let assumed = read(SENSOR[0], usual);
+    assert!(["`--rate`", "`--gain`"].iter().all(|option| assumed.warnings.join("").contains(option)));
+    assert_eq!(emg(&read(SENSOR[0], halved.clone()))[0][0], 2.0 * emg(&assumed)[0][0]);
+    assert!(open(&fixtures().join("plus.bdf"), &halved).unwrap_err().to_string().contains("`--gain`"));
 }
 
 #[test]
@@ -145,7 +171,7 @@ fn options_mean_the_same_in_every_format() {
 #[test]
 fn a_format_is_told_by_its_content() {
     let folder = tempfile::tempdir().unwrap();
-    for name in all().filter(|name| sidecars(&fixtures().join(name)).is_empty()) {
+    for name in all().chain(SENSOR).filter(|name| sidecars(&fixtures().join(name)).is_empty()) {
         let renamed = folder.path().join("renamed.txt");
         fs::copy(fixtures().join(name), &renamed).unwrap();
         assert_eq!(emg(&open(&renamed, &needed(name)).unwrap()), emg(&read(name, needed(name))), "{name}");
@@ -160,7 +186,7 @@ fn files_under(folder: &Path) -> Vec<PathBuf> {
 #[test]
 fn every_file_is_a_recording_or_the_sidecar_of_one() {
     let root = fixtures().canonicalize().unwrap();
-    let recordings: Vec<_> = all().map(|name| root.join(name)).collect();
+    let recordings: Vec<_> = all().chain(SENSOR).map(|name| root.join(name)).collect();
     let beside: Vec<_> = recordings.iter().flat_map(|path| sidecars(path)).collect();
     assert!(recordings.iter().all(|path| is_recording(path)));
     for file in files_under(&root).into_iter().filter(|file| !recordings.contains(file)) {
@@ -215,7 +241,7 @@ fn damage_gives_an_error_that_names_the_file_and_never_a_panic_or_a_huge_allocat
         fs::copy(file, copy).unwrap();
     }
     let mut random = ChaCha8Rng::seed_from_u64(6);
-    for name in PARSED {
+    for name in PARSED.into_iter().chain(SENSOR) {
         let (path, mut refused) = (folder.path().join(name), 0);
         for part in sidecars(&path).into_iter().chain([path.clone()]).filter(|part| part.is_file()) {
             let whole = fs::read(&part).unwrap();

@@ -54,6 +54,9 @@ pub struct Reading {
     /// The variable, dataset or acquisition that holds the EMG, where a file has several
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
+    /// The gain of the wireless sensor, live or in a raw capture [default: 1000]
+    #[arg(long, alias = "sensor_gain")]
+    gain: Option<String>,
 }
 
 impl Reading {
@@ -67,6 +70,7 @@ impl Reading {
             ("ied", &self.ied),
             ("montage", &self.montage),
             ("variable", &self.variable),
+            ("sensor_gain", &self.gain),
         ])
     }
 }

@@ -7,7 +7,7 @@ use myogrid_core::{Result, bail};
 use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
 
 /// The names of the options. From `from` on, they go to whichever step has a parameter that is set by them.
-pub const NAMES: [&str; 15] = [
+pub const NAMES: [&str; 16] = [
     "grid",
     "orientation",
     "ied",
@@ -16,6 +16,7 @@ pub const NAMES: [&str; 15] = [
     "unit",
     "force",
     "variable",
+    "sensor_gain",
     "from",
     "to",
     "bad",
@@ -45,6 +46,7 @@ impl RecordingOptions {
             "ied" => self.read.ied_mm = Some(text::number(value.to_lowercase().trim_end_matches("mm"))?),
             "montage" => self.read.montage = Some(value.parse()?),
             "variable" => self.read.variable = Some(value.into()),
+            "sensor_gain" => self.read.sensor_gain = Some(text::number(value)?),
             "unit" => self.read.unit = Some(value.into()),
             "force" => self.read.force = Some(value.into()),
             _ if NAMES.contains(&name) => drop(self.for_steps.insert(name.into(), value.into())),

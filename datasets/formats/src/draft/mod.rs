@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use myogrid_core::{Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind, ensure};
 pub(crate) use trace::Trace;
 
-use crate::{GridChoice, Opened, ReadOptions, units};
+use crate::{GridChoice, Opened, ReadOptions, sensor, units};
 
 /// Channels that belong together, in the file's own unit.
 pub(crate) struct Block {
@@ -99,6 +99,7 @@ impl Draft {
             let traces = std::mem::take(&mut self.unarranged);
             self.arrange(traces)?;
         }
+        sensor::add_doubts(&mut self, options)?;
         if let Some(force) = &options.force {
             self.choose_force(force)?;
         }

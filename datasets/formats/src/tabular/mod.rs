@@ -2,6 +2,7 @@
 
 mod delsys;
 mod general;
+pub mod remarks;
 mod table;
 
 use myogrid_core::Result;
@@ -28,6 +29,12 @@ const NOT_SIGNAL: [&str; 11] = [
 const MIN_ROWS: usize = 40;
 
 pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
+    if let Some((samples, remarks)) = remarks::split_off(content)? {
+        let mut draft = general::read(Table::parse(&samples)?, options)?;
+        draft.events = remarks.events;
+        draft.facts.extend(remarks.facts);
+        return Ok(draft);
+    }
     let table = Table::parse(content)?;
     if delsys::is_delsys(&table) { delsys::read(table, options) } else { general::read(table, options) }
 }
