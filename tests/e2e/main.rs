@@ -6,6 +6,7 @@ mod contractions;
 mod demo;
 mod drafting;
 mod formats;
+mod live;
 mod maximal_force;
 mod pipelines;
 mod plugins;

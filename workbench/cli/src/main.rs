@@ -8,7 +8,7 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{Status, analyze, batch, check, demo, files, init, model, plugin, run, simulate, tui};
+use commands::{Status, analyze, batch, check, demo, files, init, live, model, plugin, run, simulate, tui};
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]
@@ -37,6 +37,8 @@ enum Command {
     Batch(batch::Command),
     #[command(flatten)]
     Files(files::Command),
+    /// Record the wireless sensor, or replay a file, and watch fatigue as it happens
+    Live(Box<live::Arguments>),
     /// List and describe plugins and their steps
     #[command(subcommand)]
     Plugin(plugin::Command),
@@ -66,6 +68,7 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Batch(command) => batch::run(&command),
+        Command::Live(arguments) => live::run(&arguments),
         Command::Plugin(command) => plugin::run(&command),
         Command::Model(command) => model::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),

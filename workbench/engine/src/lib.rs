@@ -13,6 +13,7 @@ pub mod plugins;
 mod publish;
 pub mod results;
 pub mod study;
+pub mod windowed;
 pub mod worker;
 
 pub use place::{Drafts, Place};

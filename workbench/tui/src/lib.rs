@@ -9,6 +9,7 @@ mod browser;
 mod dialog;
 mod digest;
 mod jobs;
+pub mod live;
 mod project;
 mod signals;
 mod terminal;

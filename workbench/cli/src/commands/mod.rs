@@ -6,6 +6,7 @@ pub mod check;
 pub mod demo;
 pub mod files;
 pub mod init;
+pub mod live;
 pub mod model;
 pub mod plugin;
 pub mod run;

@@ -23,6 +23,13 @@ pub struct Arguments {
     /// The same seed gives the same recording
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Write no file, but act as the wireless sensor on a pseudo-terminal, whose name is printed. The defaults are
+    /// then one bipolar channel at 2000 Hz, and a hold of 300 s with a CV slope of -0.003
+    #[arg(long, conflicts_with_all = ["file", "out", "overwrite", "grid"])]
+    sensor: bool,
+    /// With --sensor, send this many times as fast as real time
+    #[arg(long, value_name = "TIMES", default_value_t = 1.0, requires = "sensor", value_parser = super::live::speed)]
+    speed: f64,
 
     /// The effort of each hold
     #[arg(
@@ -35,6 +42,7 @@ pub struct Arguments {
     level: Vec<f64>,
     /// The length of each hold
     #[arg(long, value_name = "S", default_value_t = 17.0, help_heading = "The contraction")]
+    #[arg(default_value_if("sensor", "true", "300"))]
     duration: f64,
     /// Rest before, between and after the holds
     #[arg(long, value_name = "S", default_value_t = 2.0, help_heading = "The contraction")]
@@ -54,6 +62,7 @@ pub struct Arguments {
     cv: f64,
     /// Its change each second
     #[arg(long, value_name = "M/S²", default_value_t = -0.02, help_heading = "The muscle")]
+    #[arg(default_value_if("sensor", "true", "-0.003"))]
     cv_slope: f64,
     /// Its standard deviation between motor units
     #[arg(long, value_name = "M/S", default_value_t = 0.3, help_heading = "The muscle")]
@@ -76,9 +85,11 @@ pub struct Arguments {
 
     /// A grid's code, a size such as 8x4@10, a map file, or `bipolar`
     #[arg(long, value_name = "CODE|FILE", default_value = "GR08MM1305", help_heading = "The recording")]
+    #[arg(default_value_if("sensor", "true", "bipolar"))]
     grid: String,
     /// The sampling rate
     #[arg(long, value_name = "HZ", default_value_t = 2048.0, help_heading = "The recording")]
+    #[arg(default_value_if("sensor", "true", "2000"))]
     rate: f64,
     /// The double differentials' power in the weakest hold, over their noise's from 20 to 400 Hz
     #[arg(long, value_name = "DB", default_value_t = 20.0, help_heading = "The recording")]
@@ -160,6 +171,10 @@ impl Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
+    if arguments.sensor {
+        let recording = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?.recording;
+        return super::live::act_as_sensor(&recording, arguments.speed);
+    }
     let out = arguments.out.as_ref().unwrap_or(&arguments.file);
     convert::check_target(out, arguments.overwrite)?;
     let recording = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?.recording;

@@ -1,5 +1,6 @@
 //! What the commands print. Results go to standard output, everything else to standard error.
 
+pub mod live;
 mod progress;
 pub mod summary;
 

@@ -93,7 +93,29 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         );
         return;
     };
-    let inside = painter.pane(area, &map.title);
+    paint(painter, area, &map, zones, (rows, columns), Some(state.cursor));
+}
+
+/// Draws the `choice`th measure of a table of channels, with no cursor. Returns whether there is one.
+pub fn draw_measure(
+    painter: &mut Painter,
+    area: Rect,
+    (channels, zones): (&Table, &Table),
+    size: (usize, usize),
+    choice: usize,
+) -> bool {
+    of_window(channels, choice).map(|map| paint(painter, area, &map, zones, size, None)).is_some()
+}
+
+fn paint(
+    painter: &mut Painter,
+    area: Rect,
+    map: &Map,
+    zones: &Table,
+    (rows, columns): (usize, usize),
+    cursor: Option<(usize, usize)>,
+) {
+    let (inside, theme) = (painter.pane(area, &map.title), painter.theme);
     let values = || map.cells.iter().filter_map(|cell| cell.2);
     let (low, high) = map
         .scale
@@ -103,7 +125,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
     let decimals = decimals_for(values(), 3);
 
     let body = Rect { height: (inside.height - 1) / height as u16, ..inside };
-    for (row, place) in visible(body, rows, state.cursor.0) {
+    for (row, place) in visible(body, rows, cursor.map_or(rows / 2, |cursor| cursor.0)) {
         let place =
             Rect { y: inside.y + (place.y - inside.y) * height as u16, height: height as u16, ..place };
         painter.right(narrowed(line(place, 0), LABEL_WIDTH - 1), &(row + 1).to_string(), theme.faint());
@@ -130,7 +152,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
             if zones.number("row", column).is_some_and(|zone| zone.round() as usize == row + 1) {
                 painter.right(line(cell, 0), "◄", style.bold());
             }
-            if state.cursor == (row, column) {
+            if cursor == Some((row, column)) {
                 painter.text(line(cell, 0), "▶", style.bold());
                 painter.buffer.set_style(line(cell, 0), ratatui::style::Style::new().bold().underlined());
             }

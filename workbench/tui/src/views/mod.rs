@@ -1,6 +1,7 @@
 //! Draws the state, and changes nothing.
 
 mod dialogs;
+pub mod live;
 mod map;
 mod painter;
 mod pipeline;

@@ -1,0 +1,31 @@
+//! Records the wireless sensor or replays a file, and measures it a window at a time.
+//!
+//! The sensor's bytes go from the port through the decoder and the timeline into the journal. The analysis
+//! reads that journal as it grows, so it measures exactly what is saved, and can never hold up the recording.
+
+mod analysis;
+mod cutter;
+mod glance;
+mod journal;
+mod keyboard;
+mod meter;
+mod port;
+mod recorder;
+mod replay;
+mod session;
+#[cfg(unix)]
+pub mod simulated;
+mod stages;
+mod tape;
+mod timeline;
+
+pub use analysis::{TRENDED, Window};
+pub use glance::Glance;
+pub use journal::{Saved, check_target, recover};
+pub use keyboard::typed_lines;
+pub use port::list_ports;
+pub use recorder::Sensor;
+pub use replay::Replay;
+pub use session::{Link, News, Present, Session, Status};
+pub use stages::{Mark, Stages};
+pub use tape::Tape;

@@ -1,0 +1,285 @@
+//! A running recording or replay, as its views see it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use myogrid_core::Result;
+use myogrid_engine::windowed::{WindowPlan, WindowWorker};
+use myogrid_engine::worker::Pool;
+use myogrid_formats::sensor::Health;
+
+use crate::analysis::Analyst;
+use crate::cutter::{Cutter, Piece};
+use crate::{Glance, Mark, Saved, Stages, Tape, Window, glance};
+
+/// The state of the source.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Link {
+    /// No frame has come yet.
+    #[default]
+    Waiting,
+    /// Frames are arriving.
+    Flowing,
+    /// They have stopped, and are waited for.
+    Lost,
+    /// The source has ended.
+    Ended,
+}
+
+/// The source's numbers at one moment.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Status {
+    /// Seconds from the first sample.
+    pub time: f64,
+    /// Whether signal is arriving.
+    pub link: Link,
+    /// The link's health, with the rate of the last seconds; `None` in a replay.
+    pub health: Option<Health>,
+    /// The number of gaps so far.
+    pub gaps: usize,
+    /// Whether the signal is known to be simulated.
+    pub is_simulated: bool,
+}
+
+/// What is arriving now.
+#[derive(Debug)]
+pub struct Present {
+    /// The last seconds of EMG.
+    pub emg: Tape,
+    /// The same of the sensor's own envelope, where there is one.
+    pub envelope: Option<Tape>,
+    /// The source's numbers.
+    pub status: Status,
+}
+
+impl Present {
+    /// The seconds of signal that it holds.
+    pub const SECONDS: f64 = 4.0;
+}
+
+/// What a session has to tell.
+#[derive(Debug, Clone)]
+pub enum News {
+    /// A window was measured.
+    Window(Window),
+    /// The last moment was measured.
+    Glance(Glance),
+    /// A stage started or ended at so many seconds.
+    Mark(f64, Mark),
+    /// Something went wrong.
+    Warning(String),
+}
+
+/// What the threads of a session share.
+pub(crate) struct Shared {
+    present: Mutex<Present>,
+    stop: AtomicBool,
+    is_over: AtomicBool,
+}
+
+impl Shared {
+    pub fn present(&self) -> MutexGuard<'_, Present> {
+        self.present.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn must_stop(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// Whether the source has delivered all that it ever will.
+    pub fn is_over(&self) -> bool {
+        self.is_over.load(Ordering::Acquire)
+    }
+}
+
+/// A source's line to its session. Dropping it tells that the source has ended.
+pub(crate) struct Line {
+    pub shared: Arc<Shared>,
+    pub marks: Receiver<Mark>,
+    news: Sender<News>,
+}
+
+impl Line {
+    pub fn tell(&self, news: News) {
+        let _ = self.news.send(news);
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        self.shared.present().status.link = Link::Ended;
+        self.shared.is_over.store(true, Ordering::Release);
+    }
+}
+
+/// A recording or a replay, and its analysis, each on its own thread.
+pub struct Session {
+    /// The port or the file.
+    pub title: String,
+    /// The time at which it ends, in seconds, if that is known.
+    pub end: Option<f64>,
+    plan: WindowPlan,
+    stages: Stages,
+    pool: Pool,
+    shared: Arc<Shared>,
+    marks: Sender<Mark>,
+    news: Receiver<News>,
+    /// Kept until it is known whether glances are wanted, since the news ends with its last sender.
+    spare_sender: Option<Sender<News>>,
+    source: Option<JoinHandle<Result<Option<Saved>>>>,
+    latest: Vec<Window>,
+    has_measured: bool,
+    is_finished: bool,
+}
+
+impl Session {
+    /// A session whose source and analysis have yet to be started.
+    pub(crate) fn new(title: String, present: Present, plan: WindowPlan, stages: Stages) -> (Self, Line) {
+        let shared = Arc::new(Shared { present: present.into(), stop: false.into(), is_over: false.into() });
+        let ((sender, news), (marks, asked)) = (mpsc::channel(), mpsc::channel());
+        let line = Line { shared: shared.clone(), marks: asked, news: sender.clone() };
+        let pool = Pool { time_limit: Some(Duration::from_secs(60)), ..Pool::default() };
+        let session = Self {
+            title,
+            end: None,
+            plan,
+            stages,
+            pool,
+            shared,
+            marks,
+            news,
+            spare_sender: Some(sender),
+            source: None,
+            latest: Vec::new(),
+            has_measured: false,
+            is_finished: false,
+        };
+        (session, line)
+    }
+
+    /// Measures the pieces on another thread. Until the first mark, windows count from the position `start`.
+    pub(crate) fn analyse(
+        &self,
+        line: &Line,
+        start: u64,
+        pieces: impl Iterator<Item = Result<Piece>> + Send + 'static,
+    ) -> Result<()> {
+        let mut analyst = Analyst::new(WindowWorker::new(&self.plan, &self.pool)?);
+        let mut cutter = Cutter::new(&self.present().emg, &self.plan, start);
+        let (shared, news, cancel) = (self.shared.clone(), line.news.clone(), self.pool.cancel.clone());
+        std::thread::spawn(move || {
+            for piece in pieces.map(Some).chain([None]) {
+                let cuts = match piece {
+                    Some(Ok(piece)) => cutter.take(piece),
+                    Some(Err(error)) => {
+                        return drop(news.send(News::Warning(format!("measuring has stopped: {error}"))));
+                    }
+                    None => cutter.rest(),
+                };
+                for cut in cuts {
+                    let window = analyst.measure(cut, || shared.must_stop());
+                    if cancel.load(Ordering::Relaxed) || news.send(News::Window(window)).is_err() {
+                        break;
+                    }
+                }
+                if cancel.load(Ordering::Relaxed) {
+                    break;
+                }
+            }
+            // Its worker and its files must be gone before the news ends, and the program with it.
+            drop(analyst);
+        });
+        Ok(())
+    }
+
+    pub(crate) fn start(&mut self, source: impl FnOnce() -> Result<Option<Saved>> + Send + 'static) {
+        self.source = Some(std::thread::spawn(source));
+    }
+
+    /// Also measures the last moment several times a second. Call it before the first [`Session::next_news`].
+    pub fn start_glancing(&mut self) {
+        let Some(news) = self.spare_sender.take() else { return };
+        let (shared, plan, pool) = (self.shared.clone(), self.plan.clone(), self.pool.clone());
+        std::thread::spawn(move || {
+            if let Err(error) = glance::keep_glancing(&shared, plan, &pool, &news) {
+                let _ = news.send(News::Warning(error.to_string()));
+            }
+        });
+    }
+
+    /// What is arriving now. The source waits while this is held.
+    pub fn present(&self) -> MutexGuard<'_, Present> {
+        self.shared.present()
+    }
+
+    /// What is done to each window.
+    pub fn plan(&self) -> &WindowPlan {
+        &self.plan
+    }
+
+    /// The stages, and which have been marked.
+    pub fn stages(&self) -> &Stages {
+        &self.stages
+    }
+
+    /// The latest window of each stage so far.
+    pub fn latest_of_stages(&self) -> &[Window] {
+        &self.latest
+    }
+
+    /// Whether any window so far went through the pipeline.
+    pub fn has_measured(&self) -> bool {
+        self.has_measured
+    }
+
+    /// Starts the stage of this name now, or the next one for no name; `end` ends the one that is running.
+    pub fn mark(&mut self, text: &str) -> Result<()> {
+        let mark = self.stages.meant_by(text)?;
+        self.marks.send(mark.clone()).map_err(|_| "it has ended, so nothing can be marked")?;
+        self.stages.note(&mark);
+        Ok(())
+    }
+
+    /// The next news, if any comes in time.
+    pub fn next_news(&mut self, patience: Duration) -> Option<News> {
+        self.spare_sender = None;
+        let news = self.news.recv_timeout(patience);
+        self.is_finished = matches!(news, Err(RecvTimeoutError::Disconnected));
+        match &news {
+            Ok(News::Mark(_, mark)) => self.stages.note(mark),
+            Ok(News::Window(window)) => {
+                self.has_measured |= window.measures.is_ok();
+                self.latest.pop_if(|last| last.stage_start == window.stage_start);
+                self.latest.push(window.clone());
+            }
+            _ => {}
+        }
+        news.ok()
+    }
+
+    /// Whether the source has ended, and all news has been taken.
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// Ends the source. The windows that it has delivered are still measured.
+    pub fn stop(&self) {
+        self.shared.stop.store(true, Ordering::Relaxed);
+    }
+
+    /// Ends the source and the measuring. A recording is still saved.
+    pub fn abandon(&self) {
+        self.stop();
+        self.pool.cancel.store(true, Ordering::Relaxed);
+    }
+
+    /// Ends the source, and waits for its recording. A replay has none.
+    pub fn finish(mut self) -> Result<Option<Saved>> {
+        self.stop();
+        let ended = self.source.take().map_or(Ok(Ok(None)), JoinHandle::join);
+        ended.map_err(|_| "the source failed; `myogrid live --recover FILE` finishes what it recorded")?
+    }
+}

@@ -1,0 +1,99 @@
+//! The spectrum of the last moment, and the windows' measures over time.
+
+use myogrid_core::{Column, Table};
+use myogrid_engine::results::curves::Curve;
+use myogrid_engine::results::format::{capitalised, fixed, significant, title_with_unit};
+use myogrid_live::{Session, Status, TRENDED, Window};
+use ratatui::layout::{Constraint, Layout, Rect};
+
+use super::super::painter::Painter;
+use crate::live::Watch;
+
+/// The measures that lead, in this order.
+const FIRST: [&str; 4] = [TRENDED, "mnf", "cv", "rms"];
+
+/// A window's measures, the usual ones first.
+pub fn measures(window: &Window) -> Vec<&Column> {
+    let mut columns: Vec<_> = window.measures.iter().flat_map(Table::columns).collect();
+    columns.sort_by_key(|column| FIRST.iter().position(|name| *name == column.name()).unwrap_or(FIRST.len()));
+    columns
+}
+
+/// The % of the power in each Hz, averaged down to about `count` points.
+fn averaged_spectrum(spectra: &Table, count: usize) -> Curve {
+    let point = |row| Some((spectra.number("frequency", row)?, 100.0 * spectra.number("power_norm", row)?));
+    let bins: Curve = (0..spectra.rows())
+        .filter(|&row| spectra.text("segment", row) == "whole")
+        .filter_map(point)
+        .collect();
+    let mean = |bins: &[(f64, f64)]| {
+        let sums = bins.iter().fold((0.0, 0.0), |sums, bin| (sums.0 + bin.0, sums.1 + bin.1));
+        (sums.0 / bins.len() as f64, sums.1 / bins.len() as f64)
+    };
+    bins.chunks(bins.len().div_ceil(count).max(1)).map(mean).collect()
+}
+
+pub fn spectrum(painter: &mut Painter, area: Rect, watch: &Watch, status: &Status) {
+    let faint = watch.theme.faint();
+    let Some(glance) = &watch.glance else {
+        let inside = painter.pane(area, "Spectrum");
+        painter.paragraph(inside, "It needs a moment of unbroken signal.", faint);
+        return;
+    };
+    let is_old = status.time - glance.to > 2.0;
+    let when = if is_old { format!("at {:.0} s", glance.to) } else { format!("last {} s", glance.seconds) };
+    let inside = painter.pane(area, &format!("Spectrum (%/Hz), {when}"));
+    match glance.tables.as_ref().map(|tables| tables.get("spectra")) {
+        Ok(spectra) => {
+            let curve = spectra.map(|spectra| averaged_spectrum(spectra, 2 * usize::from(inside.width)));
+            let style = if is_old { faint } else { watch.theme.series(0) };
+            painter.plot(inside, &[(curve.unwrap_or_default(), style, true)], "Hz");
+        }
+        Err(error) => _ = painter.paragraph(inside, &capitalised(&error.to_string()), watch.theme.warning()),
+    }
+}
+
+/// Plots `count` measures side by side.
+pub fn courses(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session, count: u16) {
+    let Some(columns) = watch.windows.iter().rev().map(measures).find(|columns| !columns.is_empty()) else {
+        let inside = painter.pane(area, "MDF (Hz)");
+        let words = format!("The first window needs {} s of unbroken signal.", session.plan().length());
+        painter.paragraph(inside, &words, watch.theme.faint());
+        return;
+    };
+    let areas = Layout::horizontal(vec![Constraint::Fill(1); columns.len().min(count.into())]).split(area);
+    for (&area, index) in areas.iter().zip(watch.plotted..) {
+        course(painter, area, watch, session, columns[index % columns.len()]);
+    }
+}
+
+fn course(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session, column: &Column) {
+    let (mut heading, mut curves) = (title_with_unit(column), Vec::new());
+    let is_trended = column.name() == TRENDED;
+    let point = |window: &Window| Some((window.time(), window.measure(column.name()).ok()?));
+    let are_neighbours = |a: &Window, b: &Window| {
+        b.from - a.from < 1.5 * session.plan().step() && point(a).and(point(b)).is_some()
+    };
+    for (index, stage) in watch.windows.chunk_by(|a, b| a.stage_start == b.stage_start).enumerate() {
+        let last = &stage[stage.len() - 1];
+        if let (true, Ok(slope), Ok(initial)) = (is_trended, &last.slope, &last.initial) {
+            let on_line = |time: f64| (time, initial + slope * (time - last.stage_start));
+            curves.push((vec![on_line(stage[0].time()), on_line(last.time())], watch.theme.faint(), true));
+        }
+        let curve =
+            |run: &[Window]| (run.iter().filter_map(point).collect(), watch.theme.series(index + 1), true);
+        curves.extend(stage.chunk_by(are_neighbours).map(curve));
+    }
+    if let Some(last) = watch.windows.last().filter(|_| is_trended) {
+        let (slope, r) =
+            (significant(last.slope.clone().unwrap_or(f64::NAN), 3), fixed(last.r.clone().ok(), 2));
+        let stage = last.stage.as_ref().map(|name| format!(" in {name}")).unwrap_or_default();
+        heading += &format!("  slope {slope} Hz/s  r {r}{stage}");
+    }
+    let inside = painter.pane(area, &heading);
+    if watch.windows.len() == 1 {
+        painter.paragraph(inside, "A curve needs two windows, and a slope three.", watch.theme.faint());
+    } else {
+        painter.plot(inside, &curves, "s");
+    }
+}
