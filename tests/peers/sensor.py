@@ -58,7 +58,7 @@ class Sensor:
         process = subprocess.Popen(
             [PROGRAM, "live", self.port, "--out", out, *map(str, options)],
             cwd=self.folder,
-            env={**os.environ, "XDG_DATA_HOME": str(self.folder / ".data")},
+            env={**os.environ, "XDG_DATA_HOME": str(self.folder / ".data"), "TMPDIR": str(self.folder)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

@@ -61,6 +61,10 @@ fn with_remedy(error: &serialport::Error) -> String {
     }
 }
 
+fn is_pseudo_terminal(name: &str) -> bool {
+    name.starts_with("/dev/pts/") || name.starts_with("/dev/ttys")
+}
+
 /// An open port.
 pub struct Port {
     name: String,
@@ -71,14 +75,16 @@ pub struct Port {
 impl Port {
     pub fn open(name: &str, baud: u32) -> Result<Self> {
         ensure!(!Path::new(name).is_file(), "{name}: this is a file, not a port; play it with `--replay`");
-        let device = serialport::new(name, baud).timeout(POLL).open();
+        // macOS refuses to set the speed of a pseudo-terminal, and takes 0 for leaving it alone.
+        let speed = if cfg!(target_os = "macos") && is_pseudo_terminal(name) { 0 } else { baud };
+        let device = serialport::new(name, speed).timeout(POLL).open();
         let device = device.map_err(|error| Error::new(with_remedy(&error)).about(name))?;
         Ok(Self { name: name.into(), baud, device })
     }
 
     /// The number of a closed pseudo-terminal goes to the next that anyone opens, which must not be read.
     fn can_reopen(&self) -> bool {
-        !(self.name.starts_with("/dev/pts/") || self.name.starts_with("/dev/ttys"))
+        !is_pseudo_terminal(&self.name)
     }
 
     /// Reads on a thread that does nothing else, so that the times of arrival are true.

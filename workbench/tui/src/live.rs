@@ -22,6 +22,8 @@ pub(crate) struct Watch {
     /// The latest mark, and its time in seconds.
     pub mark: Option<(f64, Mark)>,
     pub warnings: Vec<String>,
+    /// When the last of them came.
+    pub warned: Instant,
     pub notice: Option<(Instant, String)>,
     /// The index of the channel whose trace is drawn.
     pub channel: usize,
@@ -49,7 +51,10 @@ impl Watch {
             News::Window(window) => self.windows.push(window),
             News::Glance(glance) => self.glance = Some(glance),
             News::Mark(time, mark) => self.mark = Some((time, mark)),
-            News::Warning(warning) => self.warnings.push(warning),
+            News::Warning(warning) => {
+                self.warnings.push(warning);
+                self.warned = Instant::now();
+            }
         }
     }
 
@@ -85,6 +90,7 @@ pub fn watch(session: &mut Session, warnings: &mut Vec<String>) -> Result<()> {
         glance: None,
         mark: None,
         warnings: std::mem::take(warnings),
+        warned: Instant::now(),
         notice: None,
         channel,
         plotted: 0,

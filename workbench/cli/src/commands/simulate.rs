@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use myogrid_core::{Result, bail};
+use myogrid_core::{Recording, Result, bail};
 use myogrid_formats::{GridChoice, grids};
 use myogrid_simulator::{Anatomy, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, Trial};
 
@@ -173,7 +173,7 @@ impl Arguments {
 pub fn run(arguments: &Arguments) -> Result<Status> {
     if arguments.sensor {
         let recording = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?.recording;
-        return super::live::act_as_sensor(&recording, arguments.speed);
+        return act_as_sensor(&recording, arguments.speed);
     }
     let out = arguments.out.as_ref().unwrap_or(&arguments.file);
     convert::check_target(out, arguments.overwrite)?;
@@ -186,4 +186,27 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let title = format!("Wrote the simulated recording {}. Its true values:", out.display());
     view::print(&[vec![title], view::table(truth, "ll")].concat())?;
     Ok(Status::Done)
+}
+
+/// Sends a simulated recording's EMG through a new pseudo-terminal.
+#[cfg(unix)]
+fn act_as_sensor(recording: &Recording, speed: f64) -> Result<Status> {
+    let emg =
+        recording.tracks_of(myogrid_core::TrackKind::Emg).next().ok_or("there is no EMG to send")?.signal();
+    let sensor = myogrid_live::simulated::SimulatedSensor::new()?;
+    let (port, seconds) = (sensor.port(), emg.header().duration());
+    view::print(&[port.into()])?;
+    view::note(format_args!(
+        "A simulated sensor will send {seconds:.0} s. In another terminal: myogrid live {port} --out simulated.h5"
+    ));
+    sensor.send(emg, speed);
+    Ok(Status::Done)
+}
+
+/// This system has no pseudo-terminals.
+#[cfg(not(unix))]
+fn act_as_sensor(_: &Recording, _: f64) -> Result<Status> {
+    bail!(
+        "`--sensor` needs a pseudo-terminal, which this system lacks; simulate a file, and play it with `live --replay`"
+    )
 }

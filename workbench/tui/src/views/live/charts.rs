@@ -26,6 +26,11 @@ fn averaged_spectrum(spectra: &Table, count: usize) -> Curve {
         .filter(|&row| spectra.text("segment", row) == "whole")
         .filter_map(point)
         .collect();
+    // The axis ends at the first of 500, 1000, … Hz that has nearly all the power under it.
+    let under = |top: f64| bins.iter().filter(|bin| bin.0 <= top).map(|bin| bin.1).sum::<f64>();
+    let top =
+        (0..12).map(|octave| f64::from(500 << octave)).find(|&top| under(top) >= 0.99 * under(f64::MAX));
+    let bins = &bins[..bins.partition_point(|bin| top.is_none_or(|top| bin.0 <= top))];
     let mean = |bins: &[(f64, f64)]| {
         let sums = bins.iter().fold((0.0, 0.0), |sums, bin| (sums.0 + bin.0, sums.1 + bin.1));
         (sums.0 / bins.len() as f64, sums.1 / bins.len() as f64)

@@ -3,16 +3,22 @@
 mod charts;
 mod trace;
 
+use std::time::Duration;
+
 use myogrid_core::Table;
 use myogrid_engine::results::format::{MISSING, capitalised, counted, significant, title};
 use myogrid_live::{Link, Mark, Session, Status};
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
+use ratatui::style::Style;
 
 use super::map;
-use super::painter::{BOLD, PLAIN, Painter, after, narrowed, tail};
+use super::painter::{BOLD, PLAIN, Painter, after, narrowed, tail, wrapped};
 use crate::live::Watch;
+
+/// How long a warning stays on the screen.
+const WARNING: Duration = Duration::from_secs(20);
 
 pub fn draw(frame: &mut Frame, watch: &Watch, session: &Session) {
     let area = frame.area();
@@ -35,8 +41,7 @@ pub fn draw(frame: &mut Frame, watch: &Watch, session: &Session) {
         (present.status, present.emg.header().geometry, present.emg.header().channels.len())
     };
     let message = message(watch, &status);
-    let message_lines =
-        message.as_ref().map_or(0, |(words, _)| super::painter::wrapped(words, area.width.into()).len());
+    let message_lines = message.as_ref().map_or(0, |(words, _)| wrapped(words, area.width.into()).len());
     let [top, body, measures, link, words, keys] = Layout::vertical([
         Length(1),
         Fill(1),
@@ -98,18 +103,18 @@ fn heading(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session, 
     painter.right(narrowed(rest, room), &tail(&session.title, room.saturating_sub(2)), theme.faint());
 }
 
-/// The answer to a key; or else the latest warning, unless it is old news and the latest window has its own.
-fn message(watch: &Watch, status: &Status) -> Option<(String, ratatui::style::Style)> {
-    if let Some((_, notice)) = &watch.notice {
-        return Some((format!(" {}", capitalised(notice)), BOLD));
-    }
+/// The answer to a key; or else a new warning; or else the latest window's.
+fn message(watch: &Watch, status: &Status) -> Option<(String, Style)> {
+    let is_current = watch.warned.elapsed() < WARNING || matches!(status.link, Link::Waiting | Link::Lost);
     let of_window = watch.windows.last().and_then(|window| window.warnings.last());
-    let warning = of_window.filter(|_| status.link != Link::Lost).or(watch.warnings.last())?;
-    let more = match watch.warnings.len() {
-        ..=1 => String::new(),
-        count => format!(" ({count} warnings are listed at the end)"),
-    };
-    Some((format!(" ! {}{more}", capitalised(warning)), watch.theme.warning()))
+    match (&watch.notice, watch.warnings.last().filter(|_| is_current).or(of_window), watch.warnings.len()) {
+        (Some((_, notice)), ..) => Some((format!(" {}", capitalised(notice)), BOLD)),
+        (_, Some(warning), _) => Some((format!(" ! {}", capitalised(warning)), watch.theme.warning())),
+        (.., 0) => None,
+        (.., count) => {
+            Some((format!(" {} will be listed at the end", counted(count, "warning")), watch.theme.faint()))
+        }
+    }
 }
 
 fn heat_map(painter: &mut Painter, area: Rect, watch: &Watch, size: (usize, usize)) {

@@ -6,7 +6,7 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
 
-use super::super::painter::{Painter, after, line, narrowed};
+use super::super::painter::{Painter, after, line, narrowed, tail};
 use crate::live::Watch;
 
 const LABEL_WIDTH: usize = 9;
@@ -67,7 +67,7 @@ pub fn draw(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session)
     let (channel, reach) = (&header.channels[watch.channel], header.frames_in(SMOOTHING));
     let name = match channel.position {
         Some(place) => format!("Channel {} (row {}, column {})", watch.channel + 1, place.row, place.column),
-        None => super::super::painter::tail(&channel.name, 30),
+        None => tail(&channel.name, 30),
     };
     drop(present);
 
