@@ -199,7 +199,9 @@ impl Recorder {
                 if decoded.is_empty() {
                     self.wait(self.last_bytes)?;
                 } else {
-                    self.status.link = Link::Flowing;
+                    if std::mem::replace(&mut self.status.link, Link::Flowing) == Link::Lost {
+                        self.warn("the link is back".into());
+                    }
                     self.arrive(self.last_bytes, decoded)?;
                 }
             }

@@ -29,6 +29,7 @@ pub struct Arguments {
     sensor: bool,
     /// With --sensor, send this many times as fast as real time
     #[arg(long, value_name = "TIMES", default_value_t = 1.0, requires = "sensor", value_parser = super::live::speed)]
+    #[arg(conflicts_with_all = ["file", "out", "overwrite", "grid"])]
     speed: f64,
 
     /// The effort of each hold
