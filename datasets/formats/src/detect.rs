@@ -82,7 +82,11 @@ fn read_text(path: &Path, start: &[u8], options: &ReadOptions) -> Result<Draft> 
     let mut draft = tabular::read(&text.content, options)?;
     // Units are understood in any encoding, so only names can suffer.
     let names = draft.blocks.iter().flat_map(|block| &block.signal.header().channels);
-    if names.into_iter().any(|channel| !channel.name.is_ascii()) {
+    if names
+        .map(|channel| &channel.name)
+        .chain(draft.events.iter().map(|event| &event.text))
+        .any(|name| !name.is_ascii())
+    {
         draft.warnings.extend(text.warning);
     }
     Ok(draft)

@@ -108,7 +108,13 @@ impl WindowWorker {
         let plan =
             self.plan.with_options(&RecordingOptions { for_steps, ..RecordingOptions::default() }, true)?;
         let named = format!("{}: ", path.display());
-        let task = Task { path: path.clone(), read: Default::default(), plan, from_study: BTreeMap::new() };
+        let task = Task {
+            path: path.clone(),
+            read: Default::default(),
+            plan,
+            from_study: BTreeMap::new(),
+            input_hash: None,
+        };
         let outcome = self.worker.analyse(task, &|_| {});
         // A crash is not to leave anyone's signal among the temporary files.
         std::fs::remove_file(path)?;

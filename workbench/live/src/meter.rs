@@ -65,6 +65,7 @@ pub struct Meter {
     /// The start of the present block, and its most punctual arrival.
     block: Option<(f64, Reading)>,
     previous: Option<Reading>,
+    since_break: Count,
     total: Tally,
     recent: VecDeque<Tally>,
 }
@@ -76,6 +77,7 @@ impl Meter {
             now: Reading::default(),
             block: None,
             previous: None,
+            since_break: Count::default(),
             total: Tally::default(),
             recent: VecDeque::new(),
         }
@@ -101,12 +103,21 @@ impl Meter {
     }
 
     fn close_block(&mut self, best: Reading) {
-        let Some(before) = self.previous.replace(best).filter(|before| before.outages == best.outages) else {
-            return;
-        };
+        let Some(before) = self.previous.replace(best) else { return };
         let all = Count { frames: best.frames - before.frames, seconds: best.time - before.time };
-        let tally =
-            Tally { all, unbroken: if before.breaks == best.breaks { all } else { Count::default() } };
+        let is_long = self.since_break.seconds >= LEAST_SECONDS;
+        self.since_break =
+            if before.breaks == best.breaks { self.since_break.plus(all) } else { Count::default() };
+        if before.outages != best.outages {
+            return;
+        }
+        // The jitter at both ends of many short stretches would add up, so a stretch counts once it is long.
+        let unbroken = match self.since_break.rate() {
+            Some(_) if is_long => all,
+            Some(_) => self.since_break,
+            None => Count::default(),
+        };
+        let tally = Tally { all, unbroken };
         self.total = self.total.plus(tally);
         self.recent.push_back(tally);
         self.recent.drain(..self.recent.len().saturating_sub(RECENT_BLOCKS));

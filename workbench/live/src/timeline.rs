@@ -34,7 +34,8 @@ struct Run {
 
 struct Held {
     runs: Vec<Run>,
-    /// The seconds of silence before them.
+    /// Whether they came after a silence, and for how many seconds that was seen to last.
+    is_late: bool,
     silence: f64,
     /// Whether the first frame began before that silence.
     straddles: bool,
@@ -111,7 +112,7 @@ impl Timeline {
                 Some(held) => held.runs.push(run),
                 None if is_late || run.missing > 0 => {
                     let straddles = straddles && run.missing == 0;
-                    self.held = Some(Held { runs: vec![run], silence, straddles });
+                    self.held = Some(Held { runs: vec![run], is_late, silence, straddles });
                 }
                 None => placed.extend(self.place(run, 0)),
             }
@@ -158,6 +159,8 @@ impl Timeline {
                 let (lost, by_bytes) = (lost + self.owed, gaps.iter().sum::<u64>() as f64 / pace);
                 if lost.max(by_bytes) > RESOLUTION {
                     gaps.iter_mut().for_each(|gap| *gap = (*gap).min(1));
+                    // Nothing says that stale frames follow on from those before the silence.
+                    gaps[0] = gaps[0].max(held.is_late.into());
                     gaps[last] += frames(lost).saturating_sub(gaps.iter().sum());
                 }
                 self.owed = (lost - gaps.iter().sum::<u64>() as f64 / pace).max(-SILENCE);
@@ -184,14 +187,18 @@ impl Timeline {
             held.runs[0].frames.remove(0);
             gaps[0] += 1;
         }
-        held.runs.into_iter().zip(gaps).filter_map(|(run, gap)| self.place(run, gap)).collect()
+        let is_outage = gaps.iter().sum::<u64>() as f64 > SILENCE * self.meter.pace();
+        let place = |(run, gap)| {
+            if gap > 0 {
+                self.meter.interrupt(is_outage);
+                self.recent.clear();
+            }
+            self.place(run, gap)
+        };
+        held.runs.into_iter().zip(gaps).filter_map(place).collect()
     }
 
     fn place(&mut self, run: Run, gap: u64) -> Option<Placed> {
-        if gap > 0 {
-            self.meter.interrupt(gap as f64 > SILENCE * self.meter.pace());
-            self.recent.clear();
-        }
         self.meter.count(run.arrival, run.frames.len());
         let start = self.end + gap;
         self.end = start + run.frames.len() as u64;

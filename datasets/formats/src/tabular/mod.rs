@@ -42,7 +42,8 @@ pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
 /// Judges by a file's opening lines; `is_long` says that more follow.
 pub fn looks_like_signal(opening: &str, is_long: bool) -> bool {
     let whole_lines = opening.rsplit_once('\n').filter(|_| is_long).map_or(opening, |(lines, _)| lines);
-    Table::parse(whole_lines).is_ok_and(|table| {
+    let split = remarks::split_off(whole_lines).ok().flatten();
+    Table::parse(split.as_ref().map_or(whole_lines, |(samples, _)| samples)).is_ok_and(|table| {
         // Rows with many missing values pass for heading, so the header need not be its last row.
         let full_rows = table.heading.iter().filter(|row| row.len() >= table.columns.len().max(3));
         let mut words = full_rows.chain(table.heading.last()).flatten();

@@ -33,54 +33,63 @@ impl Remarks {
         (0..self.events.len().max(self.facts.len())).map(row).collect()
     }
 
-    fn take(&mut self, cells: &[String], line: usize) -> Result<()> {
-        let cell = |index: usize| cells.get(index).map_or("", String::as_str);
-        if !(cell(0).is_empty() && cell(1).is_empty()) {
-            let onset = text::written_number(cell(0)).ok_or_else(|| {
-                format!("line {line}: the event `{}` has no time; give it in seconds", cell(1))
+    fn take(&mut self, [time, words, fact]: [String; 3], line: usize) -> Result<()> {
+        if !(time.is_empty() && words.is_empty()) {
+            let onset = text::written_number(&time).ok_or_else(|| {
+                format!("line {line}: `{time}` is not the time of an event; give it in seconds, or remove the event")
             })?;
-            self.events.push(Event { onset, duration: None, text: cell(1).trim_start_matches('\'').into() });
+            self.events.push(Event { onset, duration: None, text: words.trim_start_matches('\'').into() });
         }
-        self.facts.extend(cell(2).split_once('=').map(|(name, value)| (name.into(), value.into())));
+        self.facts.extend(fact.split_once('=').map(|(name, value)| (name.into(), value.into())));
         Ok(())
     }
 }
 
-fn cells(line: &str, separator: u8) -> Vec<String> {
-    sheet::rows(line, separator).next().map(|row| row.cells).unwrap_or_default()
+/// A line's cells as they are written, with any quotes.
+fn written_cells(line: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let mut is_quoted = false;
+    line.trim_end_matches(['\r', '\n']).split(move |c| {
+        is_quoted ^= c == '"';
+        c == char::from(separator) && !is_quoted
+    })
 }
 
-/// The line of the header, its separator, and the number of columns before ours. A spreadsheet may have saved it anew.
-fn find_header(content: &str) -> Option<(usize, u8, usize)> {
+fn unquoted(cell: &str, separator: u8) -> String {
+    sheet::rows(cell, separator).next().map(|row| row.cells.concat()).unwrap_or_default()
+}
+
+/// The line of the header, its separator, and which of ours each column is. A spreadsheet may have saved it anew.
+fn find_header(content: &str) -> Option<(usize, u8, Vec<Option<usize>>)> {
     let mut lines = content.lines().take(20).enumerate();
     let (index, line) = lines.find(|(_, line)| line.to_lowercase().contains(HEADER[0]))?;
     [b',', b';', b'\t', b'|'].into_iter().find_map(|separator| {
-        let names: Vec<_> = cells(line, separator).iter().map(|cell| cell.to_lowercase()).collect();
-        Some((index, separator, names.windows(2).position(|pair| pair == &HEADER[..2])?))
+        let role = |cell| HEADER.iter().position(|name| unquoted(cell, separator).eq_ignore_ascii_case(name));
+        let roles: Vec<_> = written_cells(line, separator).map(role).collect();
+        roles.contains(&Some(0)).then_some((index, separator, roles))
     })
 }
 
 /// If the table has these columns: the table without them, and what they say.
 pub fn split_off(content: &str) -> Result<Option<(String, Remarks)>> {
-    let Some((header, separator, width)) = find_header(content).filter(|&(.., width)| width > 0) else {
-        return Ok(None);
-    };
+    let Some((header, separator, roles)) = find_header(content) else { return Ok(None) };
     let (mut samples, mut remarks) = (String::with_capacity(content.len()), Remarks::default());
-    for (index, line) in content.split_inclusive('\n').enumerate() {
-        let mut is_quoted = false;
-        let mut separators = line.bytes().enumerate().filter(|&(_, byte)| {
-            is_quoted ^= byte == b'"';
-            byte == separator && !is_quoted
-        });
-        let Some((end, _)) = separators.nth(width - 1).filter(|_| index >= header) else {
-            samples += line;
-            continue;
-        };
-        samples.extend([&line[..end], "\n"]);
-        let ours = &line[end + 1..];
-        if index > header && ours.bytes().any(|byte| byte != separator && !byte.is_ascii_whitespace()) {
-            remarks.take(&cells(ours, separator), index + 1)?;
+    let (mut lines, mark) = (content.split_inclusive('\n').enumerate(), char::from(separator));
+    samples.extend(lines.by_ref().take(header).map(|(_, line)| line));
+    for (index, line) in lines {
+        let (mut ours, start): ([String; 3], _) = (Default::default(), samples.len());
+        for (column, cell) in written_cells(line, separator).enumerate() {
+            match roles.get(column).copied().flatten() {
+                Some(role) if index > header && !cell.is_empty() => ours[role] = unquoted(cell, separator),
+                Some(_) => {}
+                None => {
+                    samples += cell;
+                    samples.push(mark);
+                }
+            }
         }
+        samples.truncate(start.max(samples.len().saturating_sub(1)));
+        samples.extend(line.ends_with('\n').then_some('\n'));
+        remarks.take(ours, index + 1)?;
     }
     Ok(Some((samples, remarks)))
 }

@@ -76,13 +76,14 @@ fn late_frames_make_no_gap() {
 
 #[test]
 fn time_stays_true_through_losses_and_no_stretch_spans_one() {
-    for seed in 0..60 {
+    for seed in 0..200 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let loss = |start: u8| {
             let (start, stale) = (f64::from(start), [0, 7, 200, 1500][random.random_range(0..4)]);
             (start..start + random.random_range(0.3..2.5), Trouble::Loss(stale))
         };
-        let (stretches, _) = receive(seed, RATE, 40.0, &[4, 10, 16, 22, 28, 34].map(loss));
+        let (stretches, timeline) = receive(seed, RATE, 40.0, &[4, 10, 16, 22, 28, 34].map(loss));
+        assert_eq!(timeline.meter.overall().unwrap().doubt(RATE), None, "seed {seed}");
         assert!(
             stretches.iter().all(|(_, numbers)| numbers.windows(2).all(|pair| pair[1] == pair[0] + 1)),
             "seed {seed}"
@@ -97,6 +98,15 @@ fn time_stays_true_through_losses_and_no_stretch_spans_one() {
             );
         }
     }
+}
+
+#[test]
+fn hundreds_of_short_breaks_do_not_add_up_to_a_wrong_time() {
+    let blips = (2..600).map(|k| f64::from(k) * 0.7).map(|start| (start..start + 0.04, Trouble::Loss(2)));
+    let (stretches, _) = receive(2, RATE, 425.0, &blips.collect::<Vec<_>>());
+    assert!(stretches.len() > 500);
+    let (position, numbers) = &stretches[stretches.len() - 1];
+    assert!((position.abs_diff(numbers[0]) as f64) < 0.1 * RATE, "{} at {position}", numbers[0]);
 }
 
 #[test]
