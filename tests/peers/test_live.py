@@ -142,7 +142,7 @@ def test_a_killed_recording_opens_with_all_but_the_last_second_and_tells_of_a_wr
     samples, spans = stored(lab / "run.h5")
     kept = np.vstack([samples[first:end] for first, end in spans])
     assert np.array_equal(kept, microvolts(counts)[: info["channels"][0]["samples"]])
-    assert "not the stated 2000" in lab.run("info", "run.h5").stderr
+    assert all("not the stated 2000" in lab.run(command, "run.h5").stderr for command in ("info", "analyze"))
 
 
 def test_a_missing_busy_or_forbidden_port_gives_its_remedy(lab, sensor):

@@ -150,9 +150,8 @@ impl Timeline {
         let lost = lags[last_break.unwrap_or(0)..].iter().copied().fold(f64::INFINITY, f64::min);
         match last_break {
             _ if lost < -OUTRUN => {
-                if gaps[0] > 0 || held.silence >= LONG_SILENCE {
-                    gaps[0] = gaps[0].max(frames(held.silence));
-                }
+                let is_gap = gaps[0] > 0 || held.silence >= LONG_SILENCE;
+                gaps[0] = gaps[0].max(if is_gap { frames(held.silence) } else { 0 });
             }
             // What comes before the last break is stale, and so the time was lost after it.
             Some(last) => {
