@@ -14,7 +14,7 @@ const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 const GZIP: &[u8] = b"\x1f\x8b";
 pub const OWN_FORMAT: &str = "myogrid HDF5";
 pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
-    WFDB, Poly5, openhdemg, NumPy, HDF5, the wireless sensor's frames, and numbers in CSV or text";
+    WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
 
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
     if let Some(folder) = openhdemg::module_of(path) {

@@ -78,6 +78,7 @@ impl Sensor {
             status,
             end: 0,
             last_bytes: 0.0,
+            marks: Vec::new(),
             last_mark: None,
             told: Told::default(),
         };
@@ -131,6 +132,8 @@ struct Recorder {
     end: u64,
     /// When bytes last came, in seconds since `started`.
     last_bytes: f64,
+    /// Those that wait for the bytes before them.
+    marks: Vec<(Instant, Mark)>,
     last_mark: Option<u64>,
     told: Told,
 }
@@ -140,7 +143,6 @@ impl Recorder {
         let (mut flushed, mut checked, mut is_open) = (0.0, 0.0, true);
         while is_open && !self.is_done() {
             is_open = self.take(reports.recv_timeout(TICK))?;
-            self.take_marks()?;
             let now = self.now();
             if now - flushed >= FLUSH {
                 self.journal.flush()?;
@@ -160,7 +162,7 @@ impl Recorder {
         self.arrive(self.last_bytes, last)?;
         let held = self.timeline.release();
         self.keep(held)?;
-        self.take_marks()?;
+        self.take_marks(Instant::now())?;
         self.check_health()?;
         self.journal.flush()?;
         self.show(self.now());
@@ -192,6 +194,8 @@ impl Recorder {
 
     /// Returns whether more can come.
     fn take(&mut self, report: Result<Report, RecvTimeoutError>) -> Result<bool> {
+        // Bytes may have queued up, and a mark belongs behind those that came before it.
+        self.take_marks(if let Ok(Report::Bytes(arrival, _)) = report { arrival } else { Instant::now() })?;
         match report {
             Ok(Report::Bytes(arrival, bytes)) => {
                 self.last_bytes = arrival.duration_since(self.started).as_secs_f64();
@@ -301,11 +305,13 @@ impl Recorder {
         }
     }
 
-    fn take_marks(&mut self) -> Result<()> {
-        while let Ok(mark) = self.line.marks.try_recv() {
+    fn take_marks(&mut self, until: Instant) -> Result<()> {
+        self.marks.extend(self.line.marks.try_iter());
+        let due = self.marks.partition_point(|(made, _)| *made <= until);
+        for (made, mark) in self.marks.drain(..due).collect::<Vec<_>>() {
+            let time = made.duration_since(self.started).as_secs_f64();
             // Two marks at one time would make a stage that overlaps the next.
-            let position =
-                self.timeline.position_at(self.now()).max(self.last_mark.map_or(0, |last| last + 1));
+            let position = self.timeline.position_at(time).max(self.last_mark.map_or(0, |last| last + 1));
             self.last_mark = Some(position);
             self.journal.add(&Record::Mark(position, mark.text().into()))?;
             self.line.tell(News::Mark(self.seconds(position), mark));

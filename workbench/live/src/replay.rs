@@ -112,7 +112,7 @@ impl Player {
             if self.line.shared.must_stop() {
                 return;
             }
-            self.line.marks.try_iter().for_each(|mark| self.mark(first, mark));
+            self.line.marks.try_iter().for_each(|(_, mark)| self.mark(first, mark));
             let passed = self.marks.partition_point(|(frame, _)| *frame < end);
             for (frame, mark) in self.marks.drain(..passed).collect::<Vec<_>>() {
                 self.mark(frame, mark);

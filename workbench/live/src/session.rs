@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use myogrid_core::Result;
 use myogrid_engine::windowed::{WindowPlan, WindowWorker};
@@ -98,7 +98,8 @@ impl Shared {
 /// A source's line to its session. Dropping it tells that the source has ended.
 pub(crate) struct Line {
     pub shared: Arc<Shared>,
-    pub marks: Receiver<Mark>,
+    /// The user's marks, each with the moment at which it was made.
+    pub marks: Receiver<(Instant, Mark)>,
     news: Sender<News>,
 }
 
@@ -125,7 +126,7 @@ pub struct Session {
     stages: Stages,
     pool: Pool,
     shared: Arc<Shared>,
-    marks: Sender<Mark>,
+    marks: Sender<(Instant, Mark)>,
     news: Receiver<News>,
     /// Kept until it is known whether glances are wanted, since the news ends with its last sender.
     spare_sender: Option<Sender<News>>,
@@ -238,7 +239,9 @@ impl Session {
     /// Starts the stage of this name now, or the next one for no name; `end` ends the one that is running.
     pub fn mark(&mut self, text: &str) -> Result<()> {
         let mark = self.stages.meant_by(text)?;
-        self.marks.send(mark.clone()).map_err(|_| "it has ended, so nothing can be marked")?;
+        self.marks
+            .send((Instant::now(), mark.clone()))
+            .map_err(|_| "it has ended, so nothing can be marked")?;
         self.stages.note(&mark);
         Ok(())
     }
