@@ -214,6 +214,16 @@ def test_the_screen_shows_the_sensor_and_a_key_marks_a_stage(lab, sensor):
     assert [event["text"] for event in lab.json("info", "run.h5")["events"]] == ["L2"]
 
 
+def test_closing_the_terminal_saves_the_recording(lab, sensor):
+    counts = simulated_counts(3)
+    with LiveTerminal(lab.folder, "live", sensor.port, "--out", "run.h5") as terminal:
+        sensor.send(counts)
+        terminal.wait("0:03")
+        os.dup2(terminal.slave, terminal.master)
+        terminal.process.wait(60)
+    assert np.array_equal(stored(lab / "run.h5")[0], microvolts(counts))
+
+
 def test_a_replay_of_the_real_grid_shows_its_map_and_gives_the_offline_measures(lab):
     file, part = sample("vastus-lateralis/otb_testfile.mat"), ["--from", 8, "--to", 24]
     live = windows(lab.run("live", "--replay", file, *part, "--speed", 100, "--json").stdout)
