@@ -283,3 +283,10 @@ def test_a_protocols_own_factors_are_edited_and_no_number_is_cut(lab):
         terminal.press("m", "Sample entropy")
         terminal.ends("q")
     assert lab.csv("loads/recordings.csv")["load"][0] == 7
+
+
+def test_a_closed_terminal_ends_the_workbench_without_a_panic(lab):
+    with Terminal(lab.folder) as terminal:
+        terminal.wait("simulated demo")
+        os.dup2(terminal.slave, terminal.master)
+        assert terminal.process.wait(60) in (0, 2)

@@ -116,9 +116,5 @@ pub fn watch(session: &mut Session, warnings: &mut Vec<String>) -> Result<()> {
         }
     }
     *warnings = watch.warnings;
-    // ratatui prints if it cannot show the cursor on being dropped, which panics once the terminal is closed.
-    if screen.terminal.show_cursor().is_err() {
-        std::mem::forget(screen);
-    }
     Ok(drawn?)
 }

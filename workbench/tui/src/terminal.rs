@@ -1,6 +1,7 @@
 //! Takes over the terminal, and gives it back however the program ends.
 
 use std::io::{IsTerminal, Stdout, stdin, stdout};
+use std::mem::ManuallyDrop;
 use std::sync::mpsc::Sender;
 
 use myogrid_core::{Result, ensure};
@@ -15,7 +16,8 @@ use ratatui::crossterm::{cursor, execute};
 use crate::jobs::Message;
 
 pub struct Screen {
-    pub terminal: Terminal<CrosstermBackend<Stdout>>,
+    /// Never dropped: ratatui would print that it cannot show the cursor, which panics once the terminal is closed.
+    pub terminal: ManuallyDrop<Terminal<CrosstermBackend<Stdout>>>,
 }
 
 fn restore() {
@@ -55,7 +57,7 @@ impl Screen {
                 signals.forever().try_for_each(|_| sender.send(Message::Terminate).ok())
             });
         }
-        let screen = Self { terminal: Terminal::new(CrosstermBackend::new(stdout()))? };
+        let screen = Self { terminal: ManuallyDrop::new(Terminal::new(CrosstermBackend::new(stdout()))?) };
         terminal::enable_raw_mode()?;
         execute!(stdout(), EnterAlternateScreen, EnableMouseCapture, EnableBracketedPaste)?;
         let sender = sender.clone();
