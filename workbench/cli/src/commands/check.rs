@@ -12,6 +12,7 @@ use crate::view;
 #[command(after_help = "Exit status: 0 no problem, 1 the study can run but has problems, 2 it cannot run.")]
 pub struct Arguments {
     /// The study.toml, or its folder
+    #[arg(default_value = ".")]
     study: PathBuf,
     #[command(flatten)]
     steps: Steps,

@@ -22,6 +22,7 @@ pub enum Command {
 #[derive(clap::Args)]
 pub struct Train {
     /// The study.toml, or its folder
+    #[arg(default_value = ".")]
     study: PathBuf,
     /// The model file; its report goes into a folder beside it [default: model.json beside the study]
     #[arg(long, value_name = "FILE")]

@@ -14,6 +14,7 @@ use crate::view;
 #[derive(clap::Args)]
 pub struct Arguments {
     /// The study.toml, or its folder
+    #[arg(default_value = ".")]
     study: PathBuf,
     /// The new folder for the data set [default: bids/ beside the study]
     #[arg(long, value_name = "DIR")]
