@@ -67,7 +67,10 @@ def test_spectra_measures_and_trends_match(lab, rate):
     expected = [frequencies(*signal.periodogram(cut, rate, "hann", axis=0)) for cut in cuts]
     np.testing.assert_allclose(epochs[["mnf", "mdf"]], expected, rtol=1e-5)
     line = stats.linregress(epochs["time"] - 1, epochs["mnf"])
-    margin = stats.t.ppf(0.975, 4) * line.stderr
+    residuals = (epochs["mnf"] - line.intercept - line.slope * (epochs["time"] - 1)).to_numpy()
+    persistence = max(residuals[1:] @ residuals[:-1] / (residuals @ residuals) + 2 / 6, 0)
+    as_one = min((1 + persistence) / (1 - persistence), 4)
+    margin = stats.t.ppf(0.975, 4 / as_one) * line.stderr * np.sqrt(as_one)
     found = [summary[f"mnf_{name}"] for name in ["slope", "initial", "r", "slope_ci_low", "slope_ci_high"]]
     np.testing.assert_allclose(
         found, [line.slope, line.intercept, line.rvalue, line.slope - margin, line.slope + margin], rtol=1e-5

@@ -23,8 +23,27 @@ pub struct Line {
     pub intercept: f64,
     /// Pearson's correlation.
     pub r: Estimate,
-    /// Half the width of the slope's 95 % interval, for independent errors.
-    pub slope_margin: f64,
+    count: f64,
+    /// The slope's standard error, were the points' errors independent.
+    slope_error: f64,
+    /// The correlation of each residual with the next.
+    persistence: f64,
+}
+
+impl Line {
+    /// Half the width of the slope's 95 % interval, for points in order of time.
+    ///
+    /// Points whose errors are alike count as fewer. `overlap` is the least number that count as one: for
+    /// epochs, their length over their spacing. The residuals may show that it is more.
+    pub fn slope_margin(&self, overlap: f64) -> Estimate {
+        let freedom = self.count - 2.0;
+        ensure!(overlap <= freedom, "the epochs overlap too much for an interval; raise `epochs.step`");
+        // Fitting a line lowers the residuals' correlation by about 2 / n.
+        let persistence = (self.persistence + 2.0 / self.count).clamp(0.0, 1.0);
+        let as_one = ((1.0 + persistence) / (1.0 - persistence)).clamp(overlap, freedom);
+        let t = StudentsT::new(0.0, 1.0, freedom / as_one).map_err(|error| error.to_string())?;
+        Ok(t.inverse_cdf(0.975) * self.slope_error * as_one.sqrt())
+    }
 }
 
 /// The least-squares line through three or more (x, y) points.
@@ -39,14 +58,16 @@ pub fn line(points: &[(f64, f64)]) -> Result<Line> {
         let centre = mean(values.iter().copied());
         values.iter().map(|value| (value - centre).powi(2)).sum::<f64>()
     };
-    let residual: f64 = points.iter().map(|(x, y)| (y - intercept - slope * x).powi(2)).sum();
-    let freedom = (count - 2) as f64;
-    let t = StudentsT::new(0.0, 1.0, freedom).map_err(|error| error.to_string())?.inverse_cdf(0.975);
+    let residuals: Vec<_> = points.iter().map(|(x, y)| y - intercept - slope * x).collect();
+    let squares: f64 = residuals.iter().map(|residual| residual * residual).sum();
+    let products: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
+    let persistence = if squares > 0.0 { products / squares } else { 0.0 };
+    let slope_error = (squares / (count - 2) as f64 / spread(&x)).sqrt();
     let r = match y.iter().any(|value| *value != y[0]) {
         true => Ok((slope * (spread(&x) / spread(&y)).sqrt()).clamp(-1.0, 1.0)),
         false => Err("the values do not vary".into()),
     };
-    Ok(Line { slope, intercept, r, slope_margin: t * (residual / freedom / spread(&x)).sqrt() })
+    Ok(Line { slope, intercept, r, count: count as f64, slope_error, persistence })
 }
 
 /// Each series' constant offset from their common course, given values that may be missing.
@@ -73,7 +94,32 @@ pub fn series_offsets(series: &[Vec<Option<f64>>]) -> Result<Vec<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use rand::{RngExt, SeedableRng};
+
     use super::*;
+
+    /// The share of 2,000 level series of 30 points whose interval holds 0. A point is its newest errors, weighted.
+    fn coverage(weights: &[f64], overlap: f64) -> f64 {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        mean((0..2000).map(|_| {
+            let errors: Vec<f64> = (1..30 + weights.len()).map(|_| random.random_range(-1.0..1.0)).collect();
+            let values =
+                errors.windows(weights.len()).map(|e| e.iter().zip(weights).map(|(e, w)| e * w).sum());
+            let fit = line(&(0..).map(f64::from).zip(values).collect::<Vec<_>>()).unwrap();
+            f64::from(fit.slope.abs() < fit.slope_margin(overlap).unwrap())
+        }))
+    }
+
+    #[test]
+    fn the_interval_covers_the_truth_when_errors_are_independent_shared_or_persistent() {
+        let fading: Vec<_> = (0..20).map(|k| 0.5f64.powi(k)).collect();
+        for (weights, overlap, expected) in
+            [(&[1.0][..], 1.0, 0.94..0.975), (&[1.0; 4], 4.0, 0.94..0.985), (&fading, 1.0, 0.9..0.975)]
+        {
+            let found = coverage(weights, overlap);
+            assert!(expected.contains(&found), "{found} for {weights:?}");
+        }
+    }
 
     #[test]
     fn offsets_are_found_although_one_series_ends_as_the_course_falls() {

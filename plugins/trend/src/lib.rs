@@ -4,6 +4,7 @@ mod drop;
 mod shifts;
 
 use myogrid_dsp::fit::{Line, line};
+use myogrid_dsp::order::median;
 use myogrid_sdk::{
     Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
 };
@@ -34,8 +35,12 @@ impl Step for Trend {
                 "The upper end of the 95 % interval of {measure}_slope",
             );
         StepSpec::new("trend", "Fits a line to each measure over the epochs")
-            .method("A least-squares line through each measure's epochs gave its slope and its initial value at the window's start.")
+            .method(
+                "A least-squares line through each measure's epochs gave its slope and its initial value at the window's start. \
+                 The slope's interval allowed for the epochs' overlap and for the residuals' lag-one autocorrelation.",
+            )
             .input(Input::results("epochs"))
+            .input(Input::epochs().named("extents"))
             .input(Input::table(role::WINDOWS))
             .output(summary)
     }
@@ -43,6 +48,8 @@ impl Step for Trend {
     fn run(&self, call: &Call) -> Result<()> {
         let epochs = call.table("epochs")?;
         let start = call.table(role::WINDOWS)?.number("from", 0).ok_or("the window has no start")?;
+        let length =
+            call.table("extents").map(|table| Some(table.number("to", 0)? - table.number("from", 0)?))?;
         let mut columns = Vec::new();
         for measure in epochs.columns().iter().filter(|column| column.is_measure()) {
             let values: Vec<_> = (0..epochs.rows()).map(|row| measure.estimate(row)).collect();
@@ -51,6 +58,7 @@ impl Step for Trend {
                 times.filter_map(|(time, value)| Some((time - start, *value.as_ref().ok()?))).collect();
             let mean = mean_estimate(&values, "there is no epoch");
             let fit = mean.clone().and_then(|_| line(&points));
+            let overlap = overlap(&points, length.unwrap_or(0.0));
             let mut add = |suffix: &str, value: &dyn Fn(Line) -> Estimate| {
                 columns.push(Column::estimates(
                     format!("{}{suffix}", measure.name()),
@@ -64,12 +72,19 @@ impl Step for Trend {
                 false => Err("the initial value is not over 0".into()),
             });
             add("_r", &|line| line.r);
-            add("_slope_ci_low", &|line| Ok(line.slope - line.slope_margin));
-            add("_slope_ci_high", &|line| Ok(line.slope + line.slope_margin));
+            add("_slope_ci_low", &|line| Ok(line.slope - line.slope_margin(overlap)?));
+            add("_slope_ci_high", &|line| Ok(line.slope + line.slope_margin(overlap)?));
             columns.push(Column::estimates(measure.name(), [mean]));
         }
         call.put_table("summary", columns)
     }
+}
+
+/// How many epochs of `length` seconds share a sample, given their (time, value); at least 1.
+fn overlap(points: &[(f64, f64)], length: f64) -> f64 {
+    let ratio = length / median(points.windows(2).map(|pair| pair[1].0 - pair[0].0));
+    // Rounding to whole samples can make epochs that only touch share one.
+    if ratio > 1.01 { ratio } else { 1.0 }
 }
 
 #[cfg(test)]
@@ -78,13 +93,20 @@ mod tests {
 
     use super::*;
 
-    fn trend_of(values: [f64; 4]) -> Outcome {
+    fn trend_of(values: [f64; 4], length: f64) -> Outcome {
         let columns = [
             Column::numbers("time", [11.0, 12.0, 13.0, 14.0]),
             Column::numbers("mnf", values).with_measure(true),
         ];
         Trial::new(Trend)
             .table("epochs", columns)
+            .table(
+                "extents",
+                [
+                    Column::numbers("from", [11.0 - length / 2.0]),
+                    Column::numbers("to", [11.0 + length / 2.0]),
+                ],
+            )
             .table("windows", [Column::numbers("from", [10.0])])
             .run()
             .unwrap()
@@ -92,7 +114,7 @@ mod tests {
 
     #[test]
     fn time_counts_from_the_window_and_missing_epochs_are_passed_over() {
-        let outcome = trend_of([98.0, f64::NAN, 94.0, 92.0]);
+        let outcome = trend_of([98.0, f64::NAN, 94.0, 92.0], 0.5);
         for (column, expected) in
             [("mnf_slope", -2.0), ("mnf_initial", 100.0), ("mnf_slope_pct", -2.0), ("mnf_r", -1.0)]
         {
@@ -101,8 +123,15 @@ mod tests {
     }
 
     #[test]
+    fn epochs_that_are_mostly_the_same_samples_give_a_slope_but_no_interval() {
+        let outcome = trend_of([98.0, 97.0, 94.0, 92.0], 3.0);
+        assert!((outcome.summary("mnf_slope").unwrap() + 2.1).abs() < 1e-9);
+        assert!(outcome.summary("mnf_slope_ci_low").unwrap_err().to_string().contains("overlap"));
+    }
+
+    #[test]
     fn two_epochs_give_no_trend() {
-        let outcome = trend_of([98.0, f64::NAN, 94.0, f64::NAN]);
+        let outcome = trend_of([98.0, f64::NAN, 94.0, f64::NAN], 0.5);
         assert!(outcome.summary("mnf_slope").unwrap_err().to_string().contains("three epochs"));
         assert_eq!(outcome.summary("mnf"), Ok(96.0));
     }
