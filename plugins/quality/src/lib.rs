@@ -2,6 +2,7 @@
 
 mod faults;
 mod neighbours;
+mod travel;
 
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::mains;

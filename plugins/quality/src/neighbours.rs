@@ -4,6 +4,8 @@ use myogrid_dsp::moments::mean_products;
 use myogrid_dsp::order::median;
 use myogrid_sdk::{Header, Signal, montage};
 
+use crate::travel;
+
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub amplitude: f64,
@@ -21,6 +23,8 @@ struct Neighbour {
 pub struct Neighbours {
     rms: Vec<f64>,
     around: Vec<Vec<Neighbour>>,
+    /// Along a linear array, each electrode's best correlation with one beside it once their delay is removed.
+    aligned: Vec<f64>,
 }
 
 impl Neighbours {
@@ -46,7 +50,8 @@ impl Neighbours {
             around[a].push(Neighbour { channel: b, distance, correlation });
             around[b].push(Neighbour { channel: a, distance, correlation });
         }
-        (Self { rms: power.iter().map(|power| power.sqrt()).collect(), around }, power)
+        let rms = power.iter().map(|power| power.sqrt()).collect();
+        (Self { rms, around, aligned: travel::aligned_correlations(emg) }, power)
     }
 
     fn good(&self, header: &Header, channel: usize) -> impl Iterator<Item = Neighbour> + Clone {
@@ -109,16 +114,17 @@ impl Neighbours {
         if self.nearest_good(header, channel).is_empty() {
             return None;
         }
-        let residual = |c: usize| self.rms[c] * (1.0 - best[c].max(0.0).powi(2)).max(0.0).sqrt();
+        let unexplained = |c: usize, r: f64| self.rms[c] * (1.0 - r.max(0.0).powi(2)).max(0.0).sqrt();
+        let (residual, own) = (|c: usize| unexplained(c, best[c]), best[channel].max(self.aligned[channel]));
         let whole_grid = (0..best.len()).filter(|&c| header.channels[c].is_usable());
         let usual = median(others.clone().map(residual)).max(median(whole_grid.map(residual)));
         let usual_correlation = median(others.map(|other| best[other]));
-        let unrelated = usual_correlation > 0.6 && best[channel] < 0.7 * usual_correlation;
+        let unrelated = usual_correlation > 0.6 && own < 0.7 * usual_correlation;
         // The neighbour that it resembles most may be the one that went bad.
         let lost_one =
             self.around[channel].iter().any(|n| n.distance < 1.1 && !header.channels[n.channel].is_usable());
         let limit = if lost_one { 2.0 } else { 1.0 } * limits.residual;
-        let excess = residual(channel) / (limit * usual.max(0.02 * self.rms[channel]));
+        let excess = unexplained(channel, own) / (limit * usual.max(0.02 * self.rms[channel]));
         (excess > 1.0 || unrelated)
             .then(|| (excess.max(1.0), format!("unlike its neighbours, r = {:.2}", best[channel])))
     }
