@@ -161,6 +161,64 @@ fn noise_and_a_grid_across_the_fibres_give_no_velocity_and_a_reason() {
 }
 
 #[test]
+fn oblique_fibres_are_measured_and_draw_a_warning_or_a_refusal() {
+    let lab = Lab::new();
+    for (seed, fibre_angle, zone_tilt) in [(61, 0.0, 0.7), (62, -6.0, 0.0), (63, 16.0, 0.0), (64, -30.0, 0.0)]
+    {
+        let simulation = record(Anatomy { fibre_angle, zone_tilt, ..home(seed) }, &short_trial(seed, 4.0));
+        for method in ["--set cv.method=multichannel", "--set cv.method=pairs"] {
+            let row = &lab.analyze_recording(&simulation.recording, method)[0];
+            assert_within("angle", number(row, "cv_fibre_angle"), fibre_angle, 2.5);
+            assert_eq!(warnings(row).contains("off the columns"), fibre_angle.abs() > 12.0, "{row}");
+            assert_eq!(row["cv"].is_null(), fibre_angle.abs() > 20.0, "{row}");
+        }
+    }
+}
+
+#[test]
+fn channels_at_the_zone_give_no_velocity_although_they_align() {
+    let lab = Lab::new();
+    for code in ["8x1@8", "GR04MM1305"] {
+        let simulation = record(anatomy(65, code), &short_trial(65, 4.0));
+        for method in ["--set cv.method=multichannel", "--set cv.method=pairs"] {
+            let row = &lab.analyze_recording(&simulation.recording, method)[0];
+            assert!(row["cv"].is_null() && warnings(row).contains("clear of the innervation zone"), "{row}");
+        }
+        let unguarded = &lab.analyze_recording(&simulation.recording, "--set cv.margin=0")[0];
+        assert!(number(unguarded, "cv") > 4.1 && number(unguarded, "cv_correlation") > 0.85, "{unguarded}");
+    }
+}
+
+#[test]
+fn a_velocity_on_weak_ground_says_so() {
+    let lab = Lab::new();
+    for (code, zone_row, snr, method, doubt) in [
+        ("GR10MM0808", 3.5, 20.0, "multichannel", "only two channels"),
+        ("GR08MM1305", 7.0, 4.0, "multichannel", "noise"),
+        ("16x1@10", 4.0, 20.0, "pairs", "at the zone or a tendon"),
+    ] {
+        let trial = Trial { noise: Noise::Snr(snr), ..short_trial(66, 4.0) };
+        let simulation = record(Anatomy { zone_row, ..anatomy(66, code) }, &trial);
+        let row = &lab.analyze_recording(&simulation.recording, &format!("--set cv.method={method}"))[0];
+        assert!(row["cv"].is_number() && warnings(row).contains(doubt), "{row}");
+    }
+}
+
+#[test]
+fn sound_electrodes_beside_the_zone_of_a_linear_array_are_kept_and_bad_ones_found() {
+    let lab = Lab::new();
+    for (code, zone_row) in [("16x1@10", 2.2), ("8x1@10", 2.9), ("6x1@8", 3.5)] {
+        let muscle = Muscle::new(Anatomy { zone_row, ..anatomy(67, code) }).unwrap();
+        for faults in [vec![], vec![(5, Fault::Detached)]] {
+            let planted: Vec<_> = faults.iter().map(|fault| fault.0).collect();
+            let simulation = Trial { faults, ..short_trial(67, 4.0) }.record(&muscle).unwrap();
+            lab.analyze_recording(&simulation.recording, "--out out --no-report");
+            assert_eq!(bad_electrodes(&lab), planted, "{code}");
+        }
+    }
+}
+
+#[test]
 fn every_rate_gives_the_same_muscle_the_same_measures() {
     let (lab, muscle) = (Lab::new(), Muscle::new(Anatomy { zone_row: 5.3, ..home(50) }).unwrap());
     let mut spectra = Vec::new();

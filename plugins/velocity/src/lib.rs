@@ -1,5 +1,7 @@
 //! The `cv` step: conduction velocity from the maximum-likelihood delay between double-differential signals.
 
+mod angle;
+mod doubts;
 mod multichannel;
 mod pairs;
 mod stretch;
@@ -31,7 +33,12 @@ impl Step for Velocity {
             .measure("cv", "m/s", "Conduction velocity: the mean over the accepted epochs")
             .column("cv_channels", "", "The double-differential channels used, as column and rows")
             .column("cv_correlation", "", "The mean correlation of neighbouring channels once aligned")
-            .column("cv_accepted", "", "The share of epochs accepted, over the channels used");
+            .column("cv_accepted", "", "The share of epochs accepted, over the channels used")
+            .column(
+                "cv_fibre_angle",
+                "°",
+                "From the columns to the fibres; positive if they run to higher columns at higher rows",
+            );
         let epochs = Output::epochs().measure("cv", "m/s", "Conduction velocity in the epoch").column(
             "cv_correlation",
             "",
@@ -47,7 +54,8 @@ impl Step for Velocity {
             .method(
                 "Conduction velocity (CV) was the electrode spacing over the maximum-likelihood delay between double-differential \
                  signals on one side of the zone ({method} estimator), accepted when the aligned signals correlated over \
-                 {min_correlation} and CV lay between {min_velocity} and {max_velocity} m/s.",
+                 {min_correlation} and CV lay between {min_velocity} and {max_velocity} m/s, unless the fibres were \
+                 found to run over {max_angle}° off the columns.",
             )
             .input(Input::emg().montages(&[montage::DOUBLE_DIFFERENTIAL]))
             .input(Input::table("sides"))
@@ -64,7 +72,8 @@ impl Step for Velocity {
             .parameter(speed("min_velocity", 2.0, "The lowest velocity accepted").below("max_velocity"))
             .parameter(speed("max_velocity", 10.0, "The highest velocity accepted"))
             .parameter(Parameter::number("min_accepted", 0.5, "", "The least share of epochs in which channels must be accepted").range(0.0, 1.0))
-            .parameter(Parameter::number("margin", 8.0, "mm", "How far from the zone the multichannel run keeps, where it can").range(0.0, 100.0))
+            .parameter(Parameter::number("margin", 20.0, "mm", "How far from the zone a channel's centre must be to count as clear of it").range(0.0, 100.0))
+            .parameter(Parameter::number("max_angle", 20.0, "°", "The largest angle between the columns and the fibres").range(0.0, 90.0))
             .parameter(by_hand("rows", "The rows of the double-differential channels to use, such as 4-8, instead of finding them").set_by("cv_rows"))
             .parameter(by_hand("columns", "The columns to use, instead of all").set_by("cv_columns"))
     }
@@ -73,16 +82,22 @@ impl Step for Velocity {
         let emg = call.emg()?;
         let epochs = call.epochs(&emg)?;
         let plans = stretch::plan(call, emg.header())?;
-        let course =
+        let (angle, course) =
             match emg.header().geometry.filter(|_| emg.header().montage == montage::DOUBLE_DIFFERENTIAL) {
                 None => {
-                    Err(Error::new(format!("a {} signal has no conduction velocity", emg.header().montage)))
+                    let reason =
+                        Error::new(format!("a {} signal has no conduction velocity", emg.header().montage));
+                    (Err(reason.clone()), Err(reason))
                 }
                 Some(grid) => {
                     let acceptance = Acceptance::new(call, grid.ied_mm * 1e-3 * emg.header().rate)?;
                     let stretches =
                         call.parallel_map(plans, |plan| Stretch::new(plan, &emg, &epochs, acceptance));
-                    estimate(call, &stretches, grid.ied_mm)
+                    let angle = angle::find(&emg, &stretches);
+                    let course =
+                        angle::judge(call, &angle).and_then(|()| estimate(call, &stretches, grid.ied_mm));
+                    // With no velocity either, the reason for that says enough.
+                    (angle.map_err(|reason| course.as_ref().err().cloned().unwrap_or(reason)), course)
                 }
             };
         let or_missing = |values: fn(&Course) -> &Vec<Estimate>| match &course {
@@ -104,6 +119,7 @@ impl Step for Velocity {
                     "cv_accepted",
                     [course.as_ref().map(|course| course.accepted).map_err(Error::clone)],
                 ),
+                Column::estimates("cv_fibre_angle", [angle]),
             ],
         )?;
         call.put_table(
@@ -127,8 +143,9 @@ fn estimate(call: &Call, stretches: &[Stretch], ied_mm: f64) -> Result<Course> {
         "no four good electrodes in a column show travel in one direction; check that the columns follow the fibres"
     );
     let min_accepted = call.number("min_accepted")?;
+    let margin = call.number("margin")? / ied_mm;
     match call.text("method")? {
-        "pairs" => pairs::estimate(call, stretches, min_accepted),
-        _ => multichannel::estimate(call, stretches, min_accepted, ied_mm),
+        "pairs" => pairs::estimate(call, stretches, min_accepted, margin),
+        _ => multichannel::estimate(call, stretches, min_accepted, margin),
     }
 }

@@ -7,8 +7,8 @@ use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{Call, Result, ensure};
 
-use crate::Course;
 use crate::stretch::{Alignment, Stretch, accepted_share, commonest_reason};
+use crate::{Course, doubts};
 
 /// An end pair is distorted when this many times more of it is left unaligned than of the run's best pair…
 const MISFIT: f64 = 1.8;
@@ -30,15 +30,6 @@ impl Run<'_> {
         mean(self.pairs().map(|pair| pair.correlation))
     }
 
-    /// How far its nearest electrode is from the zone, in rows.
-    fn clearance(&self) -> f64 {
-        let [_, first, last] = self.stretch.place(&self.channels);
-        self.stretch
-            .plan
-            .origin
-            .map_or(f64::INFINITY, |origin| (first - origin).abs().min((last - origin).abs()) - 1.0)
-    }
-
     /// How far an end pair's velocity strays from the best-aligned pair's, if it also aligns clearly worse.
     fn distortion(&self, end: Option<&Alignment>) -> f64 {
         let best = self.pairs().max_by(|a, b| a.correlation.total_cmp(&b.correlation));
@@ -47,40 +38,34 @@ impl Run<'_> {
         worse.map_or(0.0, |(end, best)| (end.velocity / best.velocity - 1.0).abs())
     }
 
-    /// Drops the channels that the zone or a tendon distorts, down to three. `margin` is in rows.
-    fn trim(&mut self, margin: f64) {
+    /// Drops the channels that a tendon or a zone beyond the grid distorts, down to three.
+    fn trim(&mut self) {
         while self.channels.len() > 3 {
             let [at_start, at_end] =
                 [self.pairs().next(), self.pairs().last()].map(|end| self.distortion(end));
-            let drop_first = match self.stretch.plan.origin {
-                Some(origin) if self.clearance() < margin => origin < self.stretch.plan.first_row,
-                _ if at_start.max(at_end) > STRAY => at_start > at_end,
-                _ => return,
-            };
-            if drop_first { self.channels.start += 1 } else { self.channels.end -= 1 }
+            if at_start.max(at_end) <= STRAY {
+                return;
+            }
+            if at_start > at_end { self.channels.start += 1 } else { self.channels.end -= 1 }
         }
     }
 }
 
-/// Keeps the runs that meet a condition, unless none does.
-fn prefer(runs: &mut Vec<Run>, condition: impl Fn(&Run) -> bool) {
-    if runs.iter().any(&condition) {
-        runs.retain(condition);
-    }
-}
-
-/// The runs whose pairs all pass over the whole window, trimmed.
-fn passing_runs(stretches: &[Stretch], margin: f64) -> Vec<Run<'_>> {
+/// The runs whose pairs all pass over the whole window, trimmed, and `margin` rows clear of the zone.
+fn passing_runs(stretches: &[Stretch], margin: f64) -> Result<Vec<Run<'_>>> {
     let passing = stretches.iter().flat_map(|stretch| {
-        let pairs = runs(stretch.pairs.iter().map(Result::is_ok)).into_iter();
-        pairs.map(move |pairs| Run { stretch, channels: pairs.start..pairs.end + 1 })
+        runs(stretch.pairs.iter().map(Result::is_ok)).into_iter().map(move |pairs| Run {
+            stretch,
+            channels: stretch.clear_of_zone(pairs.start..pairs.end + 1, margin),
+        })
     });
     let mut passing: Vec<_> = passing.collect();
-    passing.iter_mut().for_each(|run| run.trim(margin));
+    let longest = passing.iter().map(|run| run.channels.len()).max();
+    ensure!(longest.is_none_or(|longest| longest >= 2), "{}", doubts::AT_THE_ZONE);
     // Two channels give a far noisier and more biased delay than three, so they are a last resort.
-    prefer(&mut passing, |run| run.channels.len() >= 3);
-    prefer(&mut passing, |run| run.clearance() >= margin);
-    passing
+    passing.retain(|run| run.channels.len() >= longest.unwrap_or(0).min(3));
+    passing.iter_mut().for_each(Run::trim);
+    Ok(passing)
 }
 
 /// The best run of each column: the longest, then the best correlated.
@@ -95,10 +80,11 @@ fn best_in_each_column(mut candidates: Vec<Run<'_>>) -> Vec<Run<'_>> {
     candidates
 }
 
-pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, ied_mm: f64) -> Result<Course> {
+/// `margin` is in rows.
+pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f64) -> Result<Course> {
     let chosen = best_in_each_column(match call.numbers("rows") {
         Some(_) => stretches.iter().map(|stretch| Run { stretch, channels: 0..stretch.width() }).collect(),
-        None => passing_runs(stretches, call.number("margin")? / ied_mm),
+        None => passing_runs(stretches, margin)?,
     });
     ensure!(
         !chosen.is_empty(),
@@ -139,10 +125,14 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, ied_mm: f
         };
         (0..steadiest.len()).map(of_epoch).collect()
     };
-    Ok(Course {
+    let course = Course {
         velocities: averaged(&|alignment, offset| alignment.velocity - offset),
         correlations: averaged(&|alignment, _| alignment.correlation),
         accepted: mean(columns.iter().map(|(_, epochs)| accepted_share(epochs))),
         used: columns.iter().map(|(place, _)| *place).collect(),
-    })
+    };
+    let longest = course.used.iter().map(|[_, first, last]| (last - first) as usize + 1).max().unwrap_or(0);
+    doubts::of_two_channels(call, longest);
+    doubts::of_noise(call, &course, longest);
+    Ok(course)
 }

@@ -3,22 +3,29 @@
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{Call, Result, ensure};
 
-use crate::Course;
 use crate::stretch::{Alignment, Stretch, accepted_share, commonest_reason};
+use crate::{Course, doubts};
 
-pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64) -> Result<Course> {
+/// `margin` is in rows. Pairs within it of the zone count, as published, but not alone.
+pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f64) -> Result<Course> {
     let pairs =
         stretches.iter().flat_map(|stretch| (1..stretch.width()).map(move |k| (stretch, k - 1..k + 1)));
+    let is_clear: Vec<_> =
+        pairs.clone().map(|(stretch, pair)| stretch.clear_of_zone(pair, margin).len() == 2).collect();
     let pairs = call
         .parallel_map(pairs, |(stretch, channels)| (stretch.place(&channels), stretch.by_epoch(&channels)));
-    let steady: Vec<_> =
-        pairs.iter().filter(|(_, epochs)| accepted_share(epochs) >= min_accepted.max(1e-9)).collect();
+    let is_steady = |epochs: &[Result<Alignment>]| accepted_share(epochs) >= min_accepted.max(1e-9);
+    let steady: Vec<_> = pairs.iter().filter(|(_, epochs)| is_steady(epochs)).collect();
     // A few chance acceptances alone are no velocity.
     ensure!(
         !steady.is_empty(),
         "no pair of channels is accepted: {}",
         commonest_reason(pairs.iter().flat_map(|pair| &pair.1))
     );
+    let clear = pairs.iter().zip(is_clear).filter(|((_, epochs), is_clear)| *is_clear && is_steady(epochs));
+    let clear: Vec<_> =
+        clear.map(|((_, epochs), _)| mean(epochs.iter().flatten().map(|e| e.velocity))).collect();
+    ensure!(!clear.is_empty(), "{}", doubts::AT_THE_ZONE);
 
     let mut used: Vec<[f64; 3]> = Vec::new();
     for (place, _) in &steady {
@@ -35,10 +42,14 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64) -> Result
         };
         (0..pairs[0].1.len()).map(of_epoch).collect()
     };
-    Ok(Course {
+    let course = Course {
         velocities: averaged(|alignment| alignment.velocity),
         correlations: averaged(|alignment| alignment.correlation),
         accepted: mean(steady.iter().map(|(_, epochs)| accepted_share(epochs))),
         used,
-    })
+    };
+    doubts::of_two_channels(call, steady.len() + 1);
+    doubts::of_noise(call, &course, 2);
+    doubts::of_stray_pairs(call, &course, &clear);
+    Ok(course)
 }

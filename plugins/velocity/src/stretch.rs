@@ -146,6 +146,17 @@ impl Stretch {
         ]
     }
 
+    /// Those of some channels whose centres are at least `margin` rows from the zone.
+    ///
+    /// Nearer to it the potentials are still forming: they align well, but seem fast.
+    pub fn clear_of_zone(&self, channels: Range<usize>, margin: f64) -> Range<usize> {
+        let is_clear = |&k: &usize| {
+            self.plan.origin.is_none_or(|origin| (self.plan.first_row + k as f64 - origin).abs() >= margin)
+        };
+        let clear: Vec<_> = channels.filter(is_clear).collect();
+        clear.first().map_or(0..0, |&first| first..first + clear.len())
+    }
+
     /// The estimate on some of its channels in each epoch.
     pub fn by_epoch(&self, channels: &Range<usize>) -> Vec<Result<Alignment>> {
         self.spectra.chunks(1).map(|epoch| self.align(epoch, channels.clone())).collect()
