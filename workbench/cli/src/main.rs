@@ -49,6 +49,8 @@ enum Command {
     Simulate(simulate::Arguments),
     #[command(hide = true, name = myogrid_engine::worker::WORKER_ARGUMENT)]
     Worker { threads: usize },
+    #[command(hide = true, name = "__manuals")]
+    Manuals { folder: std::path::PathBuf },
 }
 
 fn main() -> ExitCode {
@@ -72,6 +74,7 @@ fn main() -> ExitCode {
         Command::Plugin(command) => plugin::run(&command),
         Command::Model(command) => model::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Manuals { folder } => commands::manuals::write(&Cli::command(), &folder),
         Command::Worker { threads } => myogrid_engine::worker::serve(threads),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {

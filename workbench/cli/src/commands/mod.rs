@@ -7,6 +7,7 @@ pub mod demo;
 pub mod files;
 pub mod init;
 pub mod live;
+pub mod manuals;
 pub mod model;
 pub mod plugin;
 pub mod run;
