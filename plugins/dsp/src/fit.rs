@@ -37,10 +37,13 @@ impl Line {
     /// epochs, their length over their spacing. The residuals may show that it is more.
     pub fn slope_margin(&self, overlap: f64) -> Estimate {
         let freedom = self.count - 2.0;
-        ensure!(overlap <= freedom, "the epochs overlap too much for an interval; raise `epochs.step`");
+        ensure!(
+            overlap.round() <= freedom,
+            "the epochs overlap too much for an interval; raise `epochs.step`"
+        );
         // Fitting a line lowers the residuals' correlation by about 2 / n.
         let persistence = (self.persistence + 2.0 / self.count).clamp(0.0, 1.0);
-        let as_one = ((1.0 + persistence) / (1.0 - persistence)).clamp(overlap, freedom);
+        let as_one = ((1.0 + persistence) / (1.0 - persistence)).max(overlap).min(freedom);
         let t = StudentsT::new(0.0, 1.0, freedom / as_one).map_err(|error| error.to_string())?;
         Ok(t.inverse_cdf(0.975) * self.slope_error * as_one.sqrt())
     }
