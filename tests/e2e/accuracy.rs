@@ -219,6 +219,21 @@ fn sound_electrodes_beside_the_zone_of_a_linear_array_are_kept_and_bad_ones_foun
 }
 
 #[test]
+fn a_wrong_gain_planted_in_the_real_recording_is_found_before_it_inflates_rms() {
+    let Some(file) = sample(crate::real_sample::RECORDING) else { return };
+    let (lab, real) =
+        (Lab::new(), myogrid_formats::open(file.as_ref(), &Default::default()).unwrap().recording);
+    let spoilt = altered(&real, TrackKind::Emg, |channel, _, value| match channel + 1 {
+        20 | 58 => 2.0 * value,
+        33 => 0.5 * value,
+        _ => value,
+    });
+    let row = &lab.analyze_recording(&spoilt, "--from 8 --to 24 --out out --no-report")[0];
+    assert_eq!(bad_electrodes(&lab), [20, 33, 58]);
+    assert_percent("rms", number(row, "rms"), 54.807, 3.0);
+}
+
+#[test]
 fn every_rate_gives_the_same_muscle_the_same_measures() {
     let (lab, muscle) = (Lab::new(), Muscle::new(Anatomy { zone_row: 5.3, ..home(50) }).unwrap());
     let mut spectra = Vec::new();

@@ -6,6 +6,9 @@ use myogrid_sdk::{Header, Signal, montage};
 
 use crate::travel;
 
+/// Where neighbours are nearly equal, a gain this far off is enough to swamp their differences.
+const WRONG_GAIN: f64 = 1.4;
+
 #[derive(Clone, Copy)]
 pub struct Limits {
     pub amplitude: f64,
@@ -91,6 +94,20 @@ impl Neighbours {
         }
     }
 
+    /// The RMS of the channel's smallest difference from a neighbour, over what is usual around it and on the grid.
+    fn difference_excess(&self, header: &Header, channel: usize) -> f64 {
+        let smallest = |c: usize| {
+            let difference = |neighbour: Neighbour| {
+                let (own, other) = (self.rms[c], self.rms[neighbour.channel]);
+                (own * own + other * other - 2.0 * own * other * neighbour.correlation).max(0.0).sqrt()
+            };
+            self.good(header, c).map(difference).fold(f64::INFINITY, f64::min)
+        };
+        let around = self.good(header, channel).map(|neighbour| smallest(neighbour.channel));
+        let whole_grid = (0..self.rms.len()).filter(|&c| header.channels[c].is_usable()).map(smallest);
+        smallest(channel) / median(around).max(median(whole_grid))
+    }
+
     /// How many times over a limit the channel is, and which; `None` if it is within them all.
     fn judge(&self, header: &Header, channel: usize, best: &[f64], limits: Limits) -> Option<(f64, String)> {
         let others = self.good(header, channel).map(|neighbour| neighbour.channel);
@@ -113,6 +130,10 @@ impl Neighbours {
         }
         if self.nearest_good(header, channel).is_empty() {
             return None;
+        }
+        let off_by = ratio.max(1.0 / ratio);
+        if off_by > WRONG_GAIN && self.difference_excess(header, channel) > limits.residual {
+            return Some((off_by / WRONG_GAIN, format!("{ratio:.2} times its neighbours' amplitude")));
         }
         let unexplained = |c: usize, r: f64| self.rms[c] * (1.0 - r.max(0.0).powi(2)).max(0.0).sqrt();
         let (residual, own) = (|c: usize| unexplained(c, best[c]), best[channel].max(self.aligned[channel]));

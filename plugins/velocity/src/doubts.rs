@@ -1,4 +1,4 @@
-//! Warnings for a velocity that was accepted, but on ground where simulated muscles read over 5 % off.
+//! Warnings for a velocity that was accepted, but on ground where simulated muscles can read several per cent off.
 
 use myogrid_dsp::order::{mean, median};
 use myogrid_sdk::Call;
