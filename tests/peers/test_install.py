@@ -1,6 +1,6 @@
 """Both ways to install, used after the source and the build have been deleted.
 
-The build is unoptimised and starts from the tests' compiled dependencies, unless MYOGRID_INSTALL_PROFILE=release.
+Unless MYOGRID_INSTALL_PROFILE=release, the build is unoptimised and reuses the compiled dependencies.
 """
 
 import json
@@ -48,7 +48,7 @@ def commit_a_copy(repository):
 
 
 def prepare_quick_build(scratch):
-    """Copies the compiled dependencies, and has Cargo skip optimising our own crates, but for the numeric ones."""
+    """Copies the compiled dependencies, and leaves our crates unoptimised, but for the numeric ones."""
     for part in [".fingerprint", "build", "deps"]:
         ours = shutil.ignore_patterns("*myogrid*", "e2e-*", "*.o")
         shutil.copytree(PROGRAM.parent / part, scratch / "target/debug" / part, ignore=ours)
