@@ -86,12 +86,13 @@ def test_the_notch_matches_away_from_the_edges(lab):
 
 
 def test_the_whole_automatic_analysis_matches_the_benchmarks_numpy_script(lab):
-    lab.run("simulate", "a.h5", "--duration", 8, "--seed", 3, "--iz", 5.3)
+    lab.run("simulate", "a.h5", "--duration", 8, "--seed", 3, "--iz", 5.3, "--fibre-angle", 5)
     script = ROOT / "tests/benchmarks/speed/with_numpy.py"
     subprocess.run([sys.executable, script, lab / "numpy", lab / "a.h5"], check=True)
     ours, theirs = lab.json("analyze", "a.h5")[0], lab.csv("numpy/summary.csv").iloc[0]
     names = ["rms", "mnf", "mdf", "cv", "iz_row", "mnf_onset", "mnf_end", "cv_initial", "cv_slope"]
     np.testing.assert_allclose([ours[name] for name in names], theirs[names], rtol=1e-3)
+    assert ours["cv_fibre_angle"] == pytest.approx(theirs["cv_fibre_angle"], abs=0.01)
 
 
 def test_grids_read_one_at_a_time_give_the_rows_of_the_file_read_whole(lab):

@@ -128,28 +128,46 @@ def aligned_correlation(cross, energies, delays, length):
     return (cross * rotation(angles)).real.sum(axis=-1) / np.sqrt(energies[:-1] * energies[1:])
 
 
-def trimmed(pairs, clear, fit, delays):
-    """Without the end pairs that are near the zone, or that align worse than the best and stray from it."""
+def trimmed(pairs, fit, delays):
+    """Without the end pairs that align worse than the best one, and stray from it."""
     first, last = pairs.start, pairs.stop - 1
     while last - first > 1:
         best = first + fit[first : last + 1].argmax()
         stray = np.abs(delays[best] / delays - 1) * (1 - fit > 1.8 * (1 - fit[best]))
-        if clear[first] and clear[last + 1] and max(stray[first], stray[last]) <= 0.025:
+        if max(stray[first], stray[last]) <= 0.025:
             break
-        if not clear[first] or (clear[last + 1] and stray[first] > stray[last]):
-            first += 1
-        else:
-            last -= 1
+        first, last = (first + 1, last) if stray[first] > stray[last] else (first, last - 1)
     return slice(first, last + 1)
 
 
+def fibre_angle(double, travels, rate, ied_mm):
+    """From how well a channel matches those one row on: to the left, straight ahead and to the right."""
+    length = 1 << int(np.ceil(np.log2(0.2 * rate)))
+    spectra = fft.rfft(spread(double, length, 8))
+    spectra[..., 0] = 0
+    energies = (spectra.real**2 + spectra.imag**2).sum(axis=(2, 3))
+    known = np.isfinite(energies[:-1] + energies[1:])
+    column, row = np.nonzero((travels[:-1] | travels[1:]) & known[:, :-1] & known[:, 1:])
+    first = np.concatenate([column + 1, column, column + 1, column]), np.tile(row, 4)
+    second = np.concatenate([column, column, column + 1, column + 1]), np.tile(row + 1, 4)
+    cross = (spectra[second] * spectra[first].conj()).sum(axis=1)
+    delays = best_delays(cross[:, None], length, ied_mm * 1e-3 * rate)
+    fits = aligned_correlation(cross, np.array([energies[first], energies[second]]), delays, length)
+    left, *ahead, right = fits.reshape(4, -1).mean(axis=1)
+    left, ahead, right = np.log([left, np.mean(ahead), right])
+    return np.degrees(np.arctan2(right - left, 2 * (2 * ahead - left - right)))
+
+
 def velocity(double, zone_rows, rate, ied_mm):
-    """CV in each epoch: a multichannel delay on the best run of each column, weighted by k(k² − 1)."""
+    """CV in each epoch: a multichannel delay on the best run of each column, weighted by k(k² − 1).
+
+    Also gives the fibres' angle.
+    """
     length, unit_delay = round(rate / 2), ied_mm * 1e-3 * rate
     spectra = fft.rfft(cut(double, length, round(rate)))
     spectra[..., 0] = 0
     rows = np.arange(double.shape[1]) + 2
-    courses, weights = [], []
+    courses, weights, travels = [], [], []
     for column, zone in zip(spectra, zone_rows, strict=True):
         energies = (column.real**2 + column.imag**2).sum(axis=-1)
         neighbours = column[1:] * column[:-1].conj()
@@ -157,12 +175,14 @@ def velocity(double, zone_rows, rate, ied_mm):
         delays = best_delays(whole[:, None], length, unit_delay)
         fit = aligned_correlation(whole, energies.sum(axis=1), delays, length)
         passes = (fit > 0.75) & (np.abs(delays) > unit_delay / 10) & (np.abs(delays) < unit_delay / 2)
-        sides = [np.sign(delays) == side for side in (-1, 1)]
-        sides = [sides[0] & (rows[1:] + 1 <= zone), sides[1] & (rows[:-1] - 1 >= zone)]
-        runs = [run for side in sides for (run,) in ndimage.find_objects(ndimage.label(passes & side)[0])]
-        clear = np.abs(rows - zone) - 1 >= 8 / ied_mm
-        runs = [trimmed(run, clear, fit, delays) for run in runs]
-        runs = [run for run in runs if run.stop - run.start >= 2 and clear[run.start] and clear[run.stop]]
+        sides = [
+            passes & (delays < 0) & (rows[1:] + 1 <= zone),
+            passes & (delays > 0) & (rows[:-1] - 1 >= zone),
+        ]
+        travels.append(sides[0] | sides[1])
+        clear = np.abs(rows - zone) >= 20 / ied_mm
+        found = [ndimage.find_objects(ndimage.label(side & clear[1:] & clear[:-1])[0]) for side in sides]
+        runs = [trimmed(run, fit, delays) for (run,) in found[0] + found[1] if run.stop - run.start >= 2]
         if not runs:
             continue
         pairs = max(runs, key=lambda run: (run.stop - run.start, fit[run].mean()))
@@ -173,13 +193,17 @@ def velocity(double, zone_rows, rate, ied_mm):
         fit = aligned_correlation(neighbours[pairs], energies[used], delays, length).mean(axis=0)
         courses.append(np.where(fit > 0.75, unit_delay / np.abs(delays), np.nan))
         weights.append(count * (count**2 - 1))
-    return np.ma.average(np.ma.masked_invalid(courses), axis=0, weights=weights).filled(np.nan)
+    course = np.ma.average(np.ma.masked_invalid(courses), axis=0, weights=weights).filled(np.nan)
+    return course, fibre_angle(double, np.array(travels), rate, ied_mm)
 
 
 def trend(name, times, values):
     times, values = times[np.isfinite(values)], values[np.isfinite(values)]
     (slope, initial), covariance = np.polyfit(times, values, 1, cov=True)
-    margin = special.stdtrit(len(times) - 2, 0.975) * np.sqrt(covariance[0, 0])
+    residuals, freedom = values - initial - slope * times, len(times) - 2
+    persistence = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals) + 2 / len(times), 0, 0.999)
+    as_one = min((1 + persistence) / (1 - persistence), freedom)
+    margin = special.stdtrit(freedom / as_one, 0.975) * np.sqrt(covariance[0, 0] * as_one)
     found = {"slope": slope, "initial": initial, "margin": margin, "r": np.corrcoef(times, values)[0, 1]}
     return {f"{name}_{what}": value for what, value in found.items()}
 
@@ -198,7 +222,8 @@ def analyse(path):
     filtered[bad_channels(raw[:, first:last], filtered, wiring, rate)] = np.nan
     single = np.diff(on_grid(filtered, wiring), axis=1)
     zone_rows = zones(single, rate)
-    course = {"cv": velocity(np.diff(single, axis=1), zone_rows, rate, ied_mm)}
+    course = {}
+    course["cv"], angle = velocity(np.diff(single, axis=1), zone_rows, rate, ied_mm)
 
     single, second = single[np.isfinite(single[..., 0])], round(rate)
     epochs = cut(single, round(rate / 2), second)
@@ -215,7 +240,7 @@ def analyse(path):
     summary |= dict(
         zip(["mnf_onset", "mnf_middle", "mnf_end"], frequencies(frequency, parts)[0], strict=True)
     )
-    summary |= {"cv": np.nanmean(course["cv"]), "iz_row": np.median(zone_rows)}
+    summary |= {"cv": np.nanmean(course["cv"]), "iz_row": np.median(zone_rows), "cv_fibre_angle": angle}
     times = np.arange(epochs.shape[1]) + 0.25
     for name, values in course.items():
         summary |= trend(name, times, values)
