@@ -144,10 +144,20 @@ impl Results {
             write_atomically(&staging.join(COLUMNS_FILE), |out| {
                 Ok(writeln!(out, "{:#}", json!({"format_version": 1, "tables": described}))?)
             })?;
-            for (name, parts) in &tables {
-                write_atomically(&staging.join(csv_name(name)), |out| write_csv(out, parts))?;
+            let as_csv = || {
+                tables.iter().try_for_each(|(name, parts)| {
+                    write_atomically(&staging.join(csv_name(name)), |out| write_csv(out, parts))
+                })
+            };
+            let as_hdf5 =
+                || write_results(&staging.join(STORE_FILE), &tables, &format!("{:#}", self.provenance()));
+            if self.jobs < 2 {
+                return as_csv().and_then(|()| as_hdf5());
             }
-            write_results(&staging.join(STORE_FILE), &tables, &format!("{:#}", self.provenance()))
+            std::thread::scope(|scope| {
+                let (csv, hdf5) = (scope.spawn(as_csv), as_hdf5());
+                csv.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(hdf5)
+            })
         })
     }
 }

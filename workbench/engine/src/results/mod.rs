@@ -72,6 +72,8 @@ pub struct Results {
     pub design: Option<Design>,
     /// The files that were read, which must never be written over.
     pub(crate) inputs: Vec<PathBuf>,
+    /// The cores that writing them may use.
+    pub(crate) jobs: usize,
 }
 
 impl Results {

@@ -101,7 +101,7 @@ impl Run<'_> {
 
     fn results(&self) -> Result<Results> {
         let (outcomes, end) = self.advance(usize::MAX)?;
-        self.batch.gather(outcomes, end.shared)
+        self.batch.gather(outcomes, end.shared, self.pool.jobs)
     }
 }
 

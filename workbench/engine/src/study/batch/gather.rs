@@ -12,7 +12,12 @@ use crate::study::{checks, comparisons, levels, recovery};
 use crate::worker::Outcome;
 
 impl Batch {
-    pub(super) fn gather(&self, outcomes: Vec<Result<Outcome>>, shared: Shared) -> Result<Results> {
+    pub(super) fn gather(
+        &self,
+        outcomes: Vec<Result<Outcome>>,
+        shared: Shared,
+        jobs: usize,
+    ) -> Result<Results> {
         let (mut recordings, mut failures, mut summaries) = (Vec::new(), Vec::new(), Vec::new());
         let likeness = Likeness::default();
         for (item, outcome) in self.items.iter().zip(outcomes) {
@@ -60,6 +65,7 @@ impl Batch {
             tests: Vec::new(),
             recovery: Vec::new(),
             design: self.design.clone(),
+            jobs,
             inputs: self
                 .sources()
                 .map(PathBuf::from)

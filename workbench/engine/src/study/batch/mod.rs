@@ -260,6 +260,6 @@ impl Batch {
             &|pass| Ok(pool.run(&pass.recordings, &|index| self.task(index, &pass.shared), tell)),
             &|step, tables, rows| pool.worker(pool.jobs).study_step(step, tables, rows),
         )?;
-        self.gather(outcomes, end.shared)
+        self.gather(outcomes, end.shared, pool.jobs)
     }
 }
