@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use myogrid_dsp::lanes::{LANES, load, scan};
+use myogrid_dsp::lanes::*;
 use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::usable_channels;
 use myogrid_dsp::vectorised;
@@ -44,11 +44,8 @@ impl Course {
         let usable = usable_channels(emg.header());
         // Differences cancel the hum that a monopolar signal carries even at rest.
         let apart = usize::from(emg.header().montage == montage::MONOPOLAR && usable.len() > 2);
-        let mut sums = vec![[0.0; LANES]; (emg.width() - apart).div_ceil(LANES)];
         let mut course = Self::reduced(emg, 0.05, |samples| {
-            sums.fill([0.0; LANES]);
-            add_squares(samples, emg.width(), apart, &mut sums);
-            let sums = &sums.as_flattened()[..emg.width() - apart];
+            let sums = sums_of_squares(samples, emg.width(), apart);
             let frames = (samples.len() / emg.width()) as f64;
             // An amplifier's padding of exact zeros is no measure of rest.
             median(
@@ -97,14 +94,13 @@ impl Course {
 }
 
 vectorised! {
-    fn add_squares(samples: &[f32], width: usize, apart: usize, sums: &mut [[f32; LANES]]) {
-        scan(samples, samples.len() / width, width, sums, |sums, at| {
-            let (x, next) = (load(samples, at), load(samples, at + apart));
-            for lane in 0..LANES {
-                let value = x[lane] - apart as f32 * next[lane];
-                sums[lane] += value * value;
-            }
+    fn sums_of_squares<S>(simd, samples: &[f32], width: usize, apart: usize) -> Vec<f32> {
+        let mut sums = vec![f32x16::splat(simd, 0.0); (width - apart).div_ceil(LANES)];
+        scan(samples, samples.len() / width, width, &mut sums, #[inline(always)] |sums, at| {
+            let value = load(simd, samples, at) - load(simd, samples, at + apart) * apart as f32;
+            *sums += value * value;
         });
+        sums.iter().flat_map(|sums| sums.to_array()).take(width - apart).collect()
     }
 }
 

@@ -3,80 +3,54 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use myogrid_sdk::Signal;
 use num_complex::Complex64;
 
-use crate::layout::separate;
-use crate::moments::dot;
+pub use crate::block_spectra::BlockSpectra;
+use crate::complex_lanes::{Bin, StoredBin};
+use crate::lanes::*;
 use crate::order::index_of_max;
 use crate::transform::Transform;
 use crate::{Complex32, vectorised};
 
-/// The Fourier transforms of some channels over one block, with their means removed.
-pub struct BlockSpectra {
-    length: usize,
-    bins: Vec<Complex32>,
-    energies: Vec<f64>,
-}
-
-impl BlockSpectra {
-    /// Transforms `channels` over each of the equally long `blocks`.
-    pub fn of(signal: &Signal, channels: &[usize], blocks: &[Range<usize>]) -> Vec<Self> {
-        let Some(length) = blocks.first().map(Range::len) else { return Vec::new() };
-        let (mut transform, mut separated) = (Transform::new(length), Vec::new());
-        let transform_block = |block: &Range<usize>| {
-            separate(signal, channels, block.clone(), &mut separated);
-            let mut bins = vec![Complex32::ZERO; channels.len() * transform.bins()];
-            let pairs = separated.chunks_exact_mut(length).zip(bins.chunks_exact_mut(transform.bins()));
-            let energies = pairs.map(|(samples, bins)| {
-                let energy = dot(samples, samples) * length as f64;
-                transform.forward(samples, bins);
-                let mean_energy = f64::from(std::mem::take(&mut bins[0]).norm_sqr());
-                (energy - mean_energy) / 2.0
-            });
-            Self { length, energies: energies.collect(), bins }
-        };
-        blocks.iter().map(transform_block).collect()
-    }
-
-    fn channel(&self, index: usize) -> &[Complex32] {
-        let count = self.length / 2 + 1;
-        &self.bins[index * count..][..count]
+vectorised! {
+    /// Adds `later` times the conjugate of `earlier`.
+    fn add_products<S>(simd, sums: &mut [StoredBin], earlier: &[StoredBin], later: &[StoredBin]) {
+        for ((stored, a), b) in sums.iter_mut().zip(earlier).zip(later) {
+            let (sum, a, b) = (stored.get(simd), a.get(simd), b.get(simd));
+            stored.set(Bin { re: sum.re + (b.re * a.re + b.im * a.im), im: sum.im + (b.im * a.re - b.re * a.im) });
+        }
     }
 }
 
 vectorised! {
-    fn add_products(sums: &mut [Complex32], earlier: &[Complex32], later: &[Complex32]) {
-        sums.iter_mut().zip(earlier).zip(later).for_each(|((sum, a), b)| *sum += b * a.conj());
-    }
-}
-
-vectorised! {
-    /// Σ Re(c·e^(jkφ)) over the bins `k`, and its first two derivatives in φ.
-    fn rotated_sums(bins: &[Complex32], phase: f64) -> [f64; 3] {
-        const LANES: usize = 8;
-        let (first, step) = (Complex64::cis(phase), Complex64::cis(phase * LANES as f64));
-        let turns: [Complex64; LANES] = std::array::from_fn(|lane| first.powu(lane as u32));
-        let (mut cos, mut sin) = (turns.map(|t| t.re), turns.map(|t| t.im));
-        let mut k: [f64; LANES] = std::array::from_fn(|lane| lane as f64);
-        let mut sums = [[0.0; LANES]; 3];
-        let (whole, rest) = bins.as_chunks::<LANES>();
-        let last = [std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or_default())];
-        for part in [whole, &last] {
-            for bins in part {
-                for lane in 0..LANES {
-                    let (re, im) = (f64::from(bins[lane].re), f64::from(bins[lane].im));
-                    let real = re * cos[lane] - im * sin[lane];
-                    sums[0][lane] += real;
-                    sums[1][lane] -= k[lane] * (re * sin[lane] + im * cos[lane]);
-                    sums[2][lane] -= k[lane] * k[lane] * real;
-                    (cos[lane], sin[lane]) =
-                        (cos[lane] * step.re - sin[lane] * step.im, cos[lane] * step.im + sin[lane] * step.re);
-                    k[lane] += LANES as f64;
-                }
+    /// Σ Re(c·e^(jkφ)) over the bins `k` from 1, and its first two derivatives in φ.
+    fn rotated_sums<S>(simd, bins: &[StoredBin], phase: f64) -> [f64; 3] {
+        let (first, mut turn, mut turns) = (Complex64::cis(phase), Complex64::ONE, [Complex64::ONE; LANES]);
+        for lane in &mut turns {
+            turn *= first;
+            *lane = turn;
+        }
+        // For either half of the lanes: the cosine and sine of kφ, and k.
+        let mut halves = [0, LANES / 2].map(|start| {
+            [
+                f64x8::from_fn(simd, |lane| turns[start + lane].re),
+                f64x8::from_fn(simd, |lane| turns[start + lane].im),
+                f64x8::from_fn(simd, |lane| (start + lane + 1) as f64),
+            ]
+        });
+        let [mut sum, mut slope, mut curvature] = [f64x8::splat(simd, 0.0); 3];
+        for bin in bins {
+            let (re, im) = (bin.get(simd).re.widen(), bin.get(simd).im.widen());
+            for ([cos, sin, k], (re, im)) in halves.iter_mut().zip([(re.0, im.0), (re.1, im.1)]) {
+                let real = re * *cos - im * *sin;
+                sum += real;
+                slope -= *k * (re * *sin + im * *cos);
+                curvature -= *k * *k * real;
+                (*cos, *sin) = (*cos * turn.re - *sin * turn.im, *cos * turn.im + *sin * turn.re);
+                *k += LANES as f64;
             }
         }
-        sums.map(|lanes| lanes.iter().sum())
+        [sum, slope, curvature].map(|lanes| lanes.to_array().iter().sum())
     }
 }
 
@@ -84,7 +58,8 @@ vectorised! {
 #[derive(Clone)]
 pub struct CrossSpectrum {
     length: usize,
-    bins: Vec<Complex32>,
+    /// From bin 1 on.
+    bins: Vec<StoredBin>,
     norm: f64,
 }
 
@@ -97,7 +72,7 @@ impl CrossSpectrum {
 
     fn summed(blocks: &[BlockSpectra], pairs: &[(usize, usize)]) -> Self {
         let length = blocks[0].length;
-        let mut bins = vec![Complex32::ZERO; length / 2 + 1];
+        let mut bins = vec![StoredBin::default(); blocks[0].channel(0).len()];
         for block in blocks {
             pairs.iter().for_each(|&(a, b)| add_products(&mut bins, block.channel(a), block.channel(b)));
         }
@@ -106,7 +81,7 @@ impl CrossSpectrum {
 
     /// The same with one channel's sign turned.
     pub fn inverted(mut self) -> Self {
-        self.bins.iter_mut().for_each(|bin| *bin = -*bin);
+        self.bins.iter_mut().flat_map(|bin| bin.0.as_flattened_mut()).for_each(|part| *part = -*part);
         self
     }
 
@@ -120,11 +95,16 @@ impl CrossSpectrum {
         best_delay(std::slice::from_ref(self), limit)
     }
 
-    /// The circular cross-correlation at every whole lag, unscaled.
-    fn lags(&self, transform: &mut Transform) -> Vec<f32> {
+    /// The circular cross-correlation at each whole lag from −`reach` to `reach`, unscaled.
+    fn lags(&self, transform: &mut Transform, reach: usize) -> Vec<f64> {
+        let mut bins = vec![Complex32::ZERO; self.bins.len() * LANES + 1];
+        for (bins, StoredBin([re, im])) in bins[1..].as_chunks_mut().0.iter_mut().zip(&self.bins) {
+            *bins = std::array::from_fn::<_, LANES, _>(|lane| Complex32::new(re[lane], im[lane]));
+        }
         let mut lags = vec![0.0; self.length];
-        transform.inverse(&mut self.bins.clone(), &mut lags);
-        lags
+        transform.inverse(&mut bins[..self.length / 2 + 1], &mut lags);
+        let from_earliest = lags.iter().cycle().skip(self.length - reach % self.length);
+        from_earliest.take(2 * reach + 1).map(|&lag| lag.into()).collect()
     }
 }
 
@@ -138,11 +118,10 @@ pub fn multichannel_delay(blocks: &[BlockSpectra], channels: Range<usize>, limit
     best_delay(&by_distance, limit)
 }
 
-/// The Catmull–Rom curve through a circular series.
-fn interpolate(lags: &[f32], lag: f64) -> f64 {
-    let (whole, t) = (lag.floor(), lag - lag.floor());
-    let [a, b, c, d] =
-        [-1, 0, 1, 2].map(|k| f64::from(lags[(whole as isize + k).rem_euclid(lags.len() as isize) as usize]));
+/// The Catmull–Rom curve through a series, at a `place` that has two values on either side.
+fn interpolate(values: &[f64], place: f64) -> f64 {
+    let whole = place as u32;
+    let (t, [a, b, c, d]) = (place - f64::from(whole), values[whole as usize - 1..][..4].as_chunks().0[0]);
     b + 0.5 * t * (c - a + t * (2.0 * a - 5.0 * b + 4.0 * c - d + t * (3.0 * (b - c) + d - a)))
 }
 
@@ -155,11 +134,16 @@ fn best_delay(by_distance: &[CrossSpectrum], limit: f64) -> Option<f64> {
     let step = (0.5 / by_distance.len() as f64).min(limit / 8.0);
     let reach = (limit / step).ceil();
     let mut transform = Transform::new(length);
-    let lags: Vec<_> = by_distance.iter().map(|cross| cross.lags(&mut transform)).collect();
-    let score = |theta: f64| {
-        lags.iter().zip(1..).map(|(lags, m)| interpolate(lags, theta * f64::from(m))).sum::<f64>()
-    };
-    let best = index_of_max((0..=2 * reach as usize).map(|point| score((point as f64 - reach) * step)))?;
+    let mut scores = vec![0.0; 2 * reach as usize + 1];
+    for (cross, m) in by_distance.iter().zip(1..) {
+        let stride = step * f64::from(m);
+        let middle = (reach * stride) as usize + 3;
+        let lags = cross.lags(&mut transform, middle);
+        for (score, point) in scores.iter_mut().zip(0..) {
+            *score += interpolate(&lags, middle as f64 + (f64::from(point) - reach) * stride);
+        }
+    }
+    let best = index_of_max(scores)?;
 
     let mut theta = (best as f64 - reach) * step;
     for _ in 0..30 {
@@ -182,7 +166,7 @@ fn best_delay(by_distance: &[CrossSpectrum], limit: f64) -> Option<f64> {
 
 #[cfg(test)]
 mod tests {
-    use myogrid_sdk::{Channel, Header};
+    use myogrid_sdk::{Channel, Header, Signal};
     use rand::{RngExt, SeedableRng};
 
     use super::*;

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use myogrid_sdk::Signal;
 use num_complex::Complex64;
 
-use crate::lanes::{LANES, TILE, load, prefetch};
+use crate::lanes::*;
 use crate::layout::runs;
 use crate::vectorised;
 
@@ -59,156 +59,182 @@ pub fn notch(frequency: f64, width: f64, rate: f64) -> Section {
     Section { b: [gain, middle, gain], a: [middle, 2.0 * gain - 1.0] }
 }
 
-type Frame = [f64; LANES];
+/// Half of a group's channels in one frame.
+type Half<S> = f64x8<S>;
+/// A short tile lets the processor fetch the next while it works on this one.
+const FRAMES: usize = TILE / 4;
 
-/// Frames on the bounds of cache lines.
-#[repr(align(64))]
-struct Work<const N: usize>([Frame; N]);
+/// A cascade of sections, as it runs on one group of channels.
+struct Cascade<'a, S: Simd> {
+    sections: &'a [Section],
+    /// Each section's two delays, for either half of the group.
+    delays: Vec<[[Half<S>; 2]; 2]>,
+    /// The gain and each section's feedback, if it is the usual band-pass.
+    band: Option<(f64, [[f64; 2]; 4])>,
+}
 
-/// The two delays of every section, for one group of channels.
-struct State(Vec<[Frame; 2]>);
-
-impl State {
-    /// The state after each channel has held this value for ever, which keeps an offset from ringing.
-    fn settled(sections: &[Section], mut input: Frame) -> Self {
-        let settle = |Section { b, a }: &Section| {
+impl<'a, S: Simd> Cascade<'a, S> {
+    /// As it is after each channel has held this value for ever, which keeps an offset from ringing.
+    #[inline(always)]
+    fn settled(sections: &'a [Section], mut input: [Half<S>; 2]) -> Self {
+        let mut delays = Vec::new();
+        for Section { b, a } in sections {
             let gain = (b[0] + b[1] + b[2]) / (1.0 + a[0] + a[1]);
-            let delays = [gain - b[0], b[2] - a[1] * gain].map(|factor| input.map(|x| factor * x));
-            input = input.map(|x| gain * x);
-            delays
-        };
-        Self(sections.iter().map(settle).collect())
+            delays.push(input.map(|x| [x * (gain - b[0]), x * (b[2] - a[1] * gain)]));
+            input = input.map(|x| x * gain);
+        }
+        let band = <&[Section; 4]>::try_from(sections).ok().and_then(|four @ [first, rest @ ..]| {
+            let is_band = first.b == BAND.map(|b| b * first.b[0]) && rest.iter().all(|other| other.b == BAND);
+            is_band.then(|| (first.b[0], four.map(|Section { a, .. }| [a[0], -a[1]])))
+        });
+        Self { sections, delays, band }
     }
 
     #[inline(always)]
-    fn filter(&mut self, sections: &[Section], frames: &mut [Frame]) {
-        let ((fours, rest), (delays_of_fours, delays_of_rest)) =
-            (sections.as_chunks::<4>(), self.0.as_chunks_mut());
-        for (sections, delays) in fours.iter().zip(delays_of_fours) {
-            let [first, second, third, fourth] = sections.map(|section| section.b);
-            match first == BAND.map(|b| b * first[0]) && [second, third, fourth] == [BAND; 3] {
-                true => band_cascade(sections, delays, frames),
-                false => cascade(sections, delays, frames),
+    fn step(&mut self, mut frame: [Half<S>; 2]) -> [Half<S>; 2] {
+        for (Section { b, a }, delays) in self.sections.iter().zip(&mut self.delays) {
+            for (x, [first, second]) in frame.iter_mut().zip(delays) {
+                let y = *x * b[0] + *first;
+                (*first, *second, *x) = (*x * b[1] + *second - y * a[0], *x * b[2] - y * a[1], y);
             }
         }
-        for (section, delays) in rest.iter().zip(delays_of_rest) {
-            cascade(&[*section], std::array::from_mut(delays), frames);
+        frame
+    }
+
+    /// Filters the lanes at each of `places` in turn: from `input`, or else in place.
+    #[inline(always)]
+    fn filter(
+        &mut self,
+        simd: S,
+        input: Option<&[f32]>,
+        output: &mut [f32],
+        places: impl Iterator<Item = usize>,
+    ) {
+        let Some(((gain, feedback), delays)) = self.band.zip(self.delays.first_chunk_mut::<4>()) else {
+            return through(
+                simd,
+                input,
+                output,
+                places,
+                #[inline(always)]
+                |frame| self.step(frame),
+            );
+        };
+        // This takes little over half the arithmetic, and its delays fit in the registers.
+        let mut local = *delays;
+        through(
+            simd,
+            input,
+            output,
+            places,
+            #[inline(always)]
+            |[low, high]| {
+                let mut frame = [low * gain, high * gain];
+                for (a, delays) in feedback.iter().zip(&mut local) {
+                    for (x, [first, second]) in frame.iter_mut().zip(delays) {
+                        let y = *x + *first;
+                        (*first, *second, *x) = (*second - y * a[0], y * a[1] - *x, y);
+                    }
+                }
+                frame
+            },
+        );
+        *delays = local;
+    }
+
+    /// Filters a tile's group that starts at the channel `first`: from `input` forward, or else in place and backward.
+    #[inline(always)]
+    fn filter_tile(
+        &mut self,
+        simd: S,
+        input: Option<&[f32]>,
+        output: &mut [f32],
+        width: usize,
+        first: usize,
+    ) {
+        let frames = output.len() / width;
+        let order = (0..frames).map(|k| if input.is_some() { k } else { frames - 1 - k });
+        if first + LANES <= width {
+            return self.filter(simd, input, output, order.map(|frame| frame * width + first));
+        }
+        // A whole vector would overwrite the next frame.
+        let mut tile = [[0.0; LANES]; FRAMES];
+        for (frame, lanes) in order.clone().zip(&mut tile) {
+            load(simd, input.unwrap_or(output), frame * width + first).store_array(lanes);
+        }
+        self.filter(simd, None, tile.as_flattened_mut(), (0..frames).map(|k| k * LANES));
+        for (frame, lanes) in order.zip(&tile) {
+            output[frame * width..][first..width].copy_from_slice(&lanes[..width - first]);
         }
     }
 }
 
 #[inline(always)]
-fn cascade<const N: usize>(sections: &[Section; N], delays: &mut [[Frame; 2]; N], frames: &mut [Frame]) {
-    let mut local = *delays;
-    for frame in frames {
-        let mut x = *frame;
-        for (Section { b, a }, [first, second]) in sections.iter().zip(&mut local) {
-            for lane in 0..LANES {
-                let y = b[0] * x[lane] + first[lane];
-                first[lane] = b[1] * x[lane] + second[lane] - a[0] * y;
-                second[lane] = b[2] * x[lane] - a[1] * y;
-                x[lane] = y;
-            }
-        }
-        *frame = x;
+fn through<S: Simd>(
+    simd: S,
+    input: Option<&[f32]>,
+    output: &mut [f32],
+    places: impl Iterator<Item = usize>,
+    mut step: impl FnMut([Half<S>; 2]) -> [Half<S>; 2],
+) {
+    for at in places {
+        prefetch(output, at, if input.is_some() { 1 } else { -1 });
+        input.inspect(|input| prefetch(input, at, 1));
+        let [low, high] =
+            step(f32x16::from_slice(simd, &input.unwrap_or(output)[at..][..LANES]).widen().into());
+        low.narrow(high).store_slice(&mut output[at..][..LANES]);
     }
-    *delays = local;
 }
 
-/// The same in little over half the arithmetic, for band-pass sections.
+/// The frames that continue a group's channels beyond the frame `pivot`, as the reflections of `others` in it.
 #[inline(always)]
-fn band_cascade(sections: &[Section; 4], delays: &mut [[Frame; 2]; 4], frames: &mut [Frame]) {
-    let (mut local, gain) = (*delays, sections[0].b[0]);
-    let feedback = sections.map(|Section { a, .. }| [a[0], -a[1]]);
-    for frame in frames {
-        let mut x = *frame;
-        for x in &mut x {
-            *x *= gain;
-        }
-        for (a, [first, second]) in feedback.iter().zip(&mut local) {
-            for lane in 0..LANES {
-                let y = x[lane] + first[lane];
-                first[lane] = second[lane] - a[0] * y;
-                second[lane] = a[1] * y - x[lane];
-                x[lane] = y;
-            }
-        }
-        *frame = x;
+fn mirrored<S: Simd>(
+    simd: S,
+    input: &[f32],
+    pivot: usize,
+    others: impl Iterator<Item = usize>,
+) -> Vec<[Half<S>; 2]> {
+    let ((low, high), mut frames) = (load(simd, input, pivot).widen(), Vec::new());
+    for at in others {
+        let other = load(simd, input, at).widen();
+        frames.push([low * 2.0 - other.0, high * 2.0 - other.1]);
     }
-    *delays = local;
-}
-
-#[inline(always)]
-fn widened(samples: &[f32], at: usize) -> Frame {
-    let (lanes, mut frame) = (load(samples, at), [0.0; LANES]);
-    for lane in 0..LANES {
-        frame[lane] = lanes[lane].into();
-    }
-    frame
-}
-
-/// Stores as many lanes as `to` has room for.
-#[inline(always)]
-fn narrow(frame: &Frame, to: &mut [f32]) {
-    match to.first_chunk_mut::<LANES>() {
-        Some(whole) => (0..LANES).for_each(|lane| whole[lane] = frame[lane] as f32),
-        None => to.iter_mut().zip(frame).for_each(|(y, &wide)| *y = wide as f32),
-    }
+    frames
 }
 
 vectorised! {
-    fn forward_and_backward(sections: &[Section], input: &[f32], output: &mut [f32], width: usize) {
-        let frames = input.len() / width;
-        let padding = (3 * (2 * sections.len() + 1)).min(frames - 1).max(1);
-        let mirrored = |pivot: usize, frame: usize, first: usize| -> Frame {
-            let [pivot, other] = [pivot, frame.min(frames - 1)].map(|frame| widened(input, frame * width + first));
-            std::array::from_fn(|lane| 2.0 * pivot[lane] - other[lane])
-        };
+    fn forward_and_backward<S>(simd, sections: &[Section], input: &[f32], output: &mut [f32], width: usize) {
+        let last = input.len() / width - 1;
+        let padding = (3 * (2 * sections.len() + 1)).min(last).max(1);
         let mut groups = Vec::new();
         for first in (0..width).step_by(LANES) {
-            let mut head: Vec<_> = (1..=padding).rev().map(|frame| mirrored(0, frame, first)).collect();
-            let mut state = State::settled(sections, head[0]);
-            state.filter(sections, &mut head);
-            groups.push((first, state));
+            let head = mirrored(simd, input, first, (1..=padding).rev().map(|k| k.min(last) * width + first));
+            let mut cascade = Cascade::settled(sections, head[0]);
+            for frame in head {
+                cascade.step(frame);
+            }
+            groups.push((first, cascade));
         }
-
-        // A short tile lets the processor fetch the next while it works on this one.
-        const FRAMES: usize = TILE / 4;
-        let mut work = Work([[0.0; LANES]; FRAMES]);
         for (from, to) in input.chunks(FRAMES * width).zip(output.chunks_mut(FRAMES * width)) {
-            let work = &mut work.0[..from.len() / width];
-            for (first, state) in &mut groups {
-                for (k, frame) in work.iter_mut().enumerate() {
-                    prefetch(from, k * width + *first, 1);
-                    *frame = widened(from, k * width + *first);
-                }
-                state.filter(sections, work);
-                for (frame, to) in work.iter().zip(to.chunks_exact_mut(width)) {
-                    prefetch(to, *first, 1);
-                    narrow(frame, &mut to[*first..]);
-                }
+            for (first, cascade) in &mut groups {
+                cascade.filter_tile(simd, Some(from), to, width, *first);
             }
         }
 
-        for (first, state) in &mut groups {
-            let beyond = |back: usize| mirrored(frames - 1, (frames - 1).saturating_sub(back), *first);
-            let mut tail: Vec<_> = (1..=padding).map(beyond).collect();
-            state.filter(sections, &mut tail);
-            tail.reverse();
-            *state = State::settled(sections, tail[0]);
-            state.filter(sections, &mut tail);
+        for (first, cascade) in &mut groups {
+            let before = (1..=padding).map(|k| last.saturating_sub(k) * width + *first);
+            let mut tail = mirrored(simd, input, last * width + *first, before);
+            for frame in &mut tail {
+                *frame = cascade.step(*frame);
+            }
+            *cascade = Cascade::settled(sections, tail[padding - 1]);
+            for &frame in tail.iter().rev() {
+                cascade.step(frame);
+            }
         }
         for tile in output.rchunks_mut(FRAMES * width) {
-            let work = &mut work.0[..tile.len() / width];
-            for (first, state) in &mut groups {
-                for (k, frame) in work.iter_mut().rev().enumerate() {
-                    prefetch(tile, k * width + *first, -1);
-                    *frame = widened(tile, k * width + *first);
-                }
-                state.filter(sections, work);
-                for (frame, to) in work.iter().rev().zip(tile.chunks_exact_mut(width)) {
-                    narrow(frame, &mut to[*first..]);
-                }
+            for (first, cascade) in &mut groups {
+                cascade.filter_tile(simd, None, tile, width, *first);
             }
         }
     }

@@ -1,4 +1,10 @@
 //! Sixteen channels at a time, so that what is carried from frame to frame stays in the processor's registers.
+//!
+//! The vectors are explicit, because the compiler would vectorise such loops along time, with slow gathers.
+//! Whatever takes them must be inlined into a [`vectorised!`](crate::vectorised) function, closures too.
+
+pub use fearless_simd::prelude::*;
+pub use fearless_simd::{f32x16, f64x8, u32x16};
 
 /// How many channels are worked on together.
 pub const LANES: usize = 16;
@@ -23,32 +29,79 @@ pub fn prefetch(samples: &[f32], at: usize, direction: isize) {
 
 /// The samples from index `at` on. Those past the frame's end belong to the next frame, or are 0; ignore them.
 #[inline(always)]
-pub fn load(samples: &[f32], at: usize) -> [f32; LANES] {
-    if let Some(lanes) = samples.get(at..at + LANES).and_then(<[f32]>::first_chunk) {
-        return *lanes;
+pub fn load<S: Simd>(simd: S, samples: &[f32], at: usize) -> f32x16<S> {
+    if let Some(lanes) = samples.get(at..at + LANES) {
+        return f32x16::from_slice(simd, lanes);
     }
-    std::array::from_fn(|lane| samples.get(at + lane).copied().unwrap_or(0.0))
+    // A call here, even to `memcpy`, would push the caller's vectors out of their registers.
+    let mut lanes = f32x16::splat(simd, 0.0);
+    for &sample in samples[at..].iter().rev() {
+        lanes = lanes.shift_elements_right::<1>(sample);
+    }
+    lanes
+}
+
+/// Adds each lane to its total in double precision.
+#[inline(always)]
+pub fn add_to<S: Simd>(totals: &mut [f64; LANES], values: f32x16<S>) {
+    let ((low, high), (low_totals, high_totals)) = (values.widen(), totals.split_at_mut(LANES / 2));
+    (f64x8::from_slice(values.simd, low_totals) + low).store_slice(low_totals);
+    (f64x8::from_slice(values.simd, high_totals) + high).store_slice(high_totals);
+}
+
+/// Makes a row of each lane.
+#[inline(always)]
+pub fn transposed<S: Simd>(rows: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
+    #[inline(always)]
+    fn shuffled<S: Simd>(rows: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
+        let mut next = rows;
+        for k in 0..LANES / 2 {
+            (next[2 * k], next[2 * k + 1]) = rows[k].interleave(rows[k + LANES / 2]);
+        }
+        next
+    }
+    shuffled(shuffled(shuffled(shuffled(rows))))
 }
 
 /// Takes each group's state through the first `frames` of `samples`. `step` is given the index to [`load`].
 ///
 /// There is one state for every [`LANES`] channels.
 #[inline(always)]
-pub fn scan<S: Copy>(
+pub fn scan<T: Copy>(
     samples: &[f32],
     frames: usize,
     width: usize,
-    states: &mut [S],
-    step: impl Fn(&mut S, usize),
+    states: &mut [T],
+    step: impl Fn(&mut T, usize),
 ) {
-    for start in (0..frames).step_by(TILE) {
+    const FRAMES: usize = TILE / 4;
+    for start in (0..frames).step_by(FRAMES) {
         for (group, state) in states.iter_mut().enumerate() {
             let mut local = *state;
-            for frame in start..frames.min(start + TILE) {
+            for frame in start..frames.min(start + FRAMES) {
                 prefetch(samples, frame * width + group * LANES, 1);
                 step(&mut local, frame * width + group * LANES);
             }
             *state = local;
         }
+    }
+}
+
+/// The channels in turn, as many at a time as lie within the lanes that start at the first of them.
+pub fn groups(mut channels: &[usize]) -> impl Iterator<Item = &[usize]> {
+    std::iter::from_fn(move || {
+        let first = *channels.first()?;
+        channels.split_off(..channels.iter().take_while(|c| (first..first + LANES).contains(c)).count())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn groups_keep_every_channel_in_order() {
+        let found: Vec<_> = groups(&[3, 4, 18, 19, 20, 5, 6]).collect();
+        assert_eq!(found, [&[3, 4, 18][..], &[19, 20], &[5, 6]]);
     }
 }

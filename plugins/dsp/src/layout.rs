@@ -3,47 +3,48 @@
 use std::ops::Range;
 
 use myogrid_sdk::{Header, Signal};
-use wide::f32x4;
 
-use crate::lanes::{LANES, TILE, prefetch};
+use crate::lanes::*;
+use crate::vectorised;
 
-/// Copies some channels over some frames into `out`, one whole channel after another.
-pub fn separate(signal: &Signal, channels: &[usize], frames: Range<usize>, out: &mut Vec<f32>) {
-    let (width, length) = (signal.width(), frames.len());
-    out.resize(channels.len() * length, 0.0);
-    for (tile, samples) in signal.frames(frames).chunks(TILE * width).enumerate() {
-        let (mut done, start) = (0, tile * TILE);
-        for run in channels.chunk_by(|a, b| a + 1 == *b) {
-            let rows = &mut out[done * length + start..];
-            done += run.len();
-            if run.len() < 4 || samples.len() < TILE * width {
-                for (row, &channel) in rows.chunks_mut(length).zip(run) {
-                    row.iter_mut()
-                        .zip(samples.chunks_exact(width))
-                        .for_each(|(to, frame)| *to = frame[channel]);
-                }
-                continue;
-            }
-            // The last four overlap those before them, rather than leave some to be copied singly.
-            for first in (0..run.len()).step_by(4).map(|first| first.min(run.len() - 4)) {
-                separate_four(samples, width, run[first], &mut rows[first * length..], length);
-            }
-        }
-    }
+/// Copies some channels over some frames into `room`, one whole channel after another, and returns them.
+pub fn separate<'a>(
+    signal: &Signal,
+    channels: &[usize],
+    frames: Range<usize>,
+    room: &'a mut Vec<f32>,
+) -> &'a mut [f32] {
+    let count = channels.len() * frames.len();
+    room.resize(count + LANES, 0.0);
+    // A vector that straddles two cache lines takes twice as long.
+    let start = room.as_ptr().align_offset(size_of::<[f32; LANES]>()).min(LANES);
+    let out = &mut room[start..start + count];
+    separate_into(signal.frames(frames), signal.width(), channels, out);
+    out
 }
 
-/// Four neighbouring channels of a whole tile, into rows that start `length` apart.
-fn separate_four(samples: &[f32], width: usize, channel: usize, rows: &mut [f32], length: usize) {
-    let (a, rest) = rows.split_at_mut(length);
-    let (b, rest) = rest.split_at_mut(length);
-    let (c, d) = rest.split_at_mut(length);
-    let [a, b, c, d] = [a, b, c, d].map(|row| row[..TILE].as_chunks_mut::<4>().0);
-    for (quad, frames) in (0..TILE / 4).zip(samples.chunks_exact(4 * width)) {
-        // Four calls of this function share a frame's cache line, and each asks for a quarter of them.
-        prefetch(frames, channel / 4 % 4 * width + channel / LANES * LANES, 1);
-        let four = |frame: usize| f32x4::new(frames[frame * width + channel..][..4].as_chunks().0[0]);
-        let turned = f32x4::transpose([four(0), four(1), four(2), four(3)]);
-        [a[quad], b[quad], c[quad], d[quad]] = turned.map(f32x4::to_array);
+vectorised! {
+    fn separate_into<S>(simd, samples: &[f32], width: usize, channels: &[usize], out: &mut [f32]) {
+        let (length, groups) = (samples.len() / width, Vec::from_iter(groups(channels)));
+        let whole = length - length % LANES;
+        for start in (0..whole).step_by(LANES) {
+            let mut row = 0;
+            for group in &groups {
+                let mut square = [f32x16::splat(simd, 0.0); LANES];
+                for (frame, lanes) in (start..).zip(&mut square) {
+                    prefetch(samples, frame * width + group[0], 1);
+                    *lanes = load(simd, samples, frame * width + group[0]);
+                }
+                let square = transposed(square);
+                for channel in *group {
+                    square[channel - group[0]].store_slice(&mut out[row * length + start..][..LANES]);
+                    row += 1;
+                }
+            }
+        }
+        for (row, channel) in channels.iter().enumerate() {
+            (whole..length).for_each(|frame| out[row * length + frame] = samples[frame * width + channel]);
+        }
     }
 }
 
@@ -85,13 +86,13 @@ mod tests {
     #[test]
     fn any_channels_over_any_frames_are_separated_exactly() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let mut out = Vec::new();
-        for width in 1..24 {
+        let mut room = Vec::new();
+        for width in 1..40 {
             let header = Header::new(1.0, 400, "", "", vec![Channel::new(""); width]);
             let signal = Signal::new(header, (0..400 * width).map(|index| index as f32).collect()).unwrap();
             for frames in [0..400, 3..259, 399..400, 7..7] {
                 let channels: Vec<_> = (0..width).filter(|_| random.random_bool(0.85)).chain([0]).collect();
-                separate(&signal, &channels, frames.clone(), &mut out);
+                let out = separate(&signal, &channels, frames.clone(), &mut room);
                 let expected = channels.iter().flat_map(|&channel| signal.channel(channel, frames.clone()));
                 assert_eq!(out, expected.collect::<Vec<_>>());
             }

@@ -5,10 +5,13 @@
 //! add, so they round alike on every processor.
 
 pub mod anfis;
+mod block_spectra;
+mod complex_lanes;
 pub mod delay;
 pub mod entropy;
 pub mod fit;
 pub mod iir;
+mod lane_transform;
 pub mod lanes;
 pub mod layout;
 pub mod mains;
@@ -22,13 +25,25 @@ pub mod transform;
 pub use num_complex::Complex32;
 
 /// Compiles a function for the vector instructions of each processor family, to be chosen at run time.
+///
+/// One that is written `fn name<S>(simd, …)` can make [`lanes`] of `simd`, which its callers leave out.
 #[macro_export]
 macro_rules! vectorised {
-    ($function:item) => {
-        #[$crate::multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-        $function
+    ($(#[$meta:meta])* $vis:vis fn $name:ident($($argument:ident: $type:ty),* $(,)?) $(-> $result:ty)? $body:block) => {
+        $crate::vectorised! { $(#[$meta])* $vis fn $name<S>(_simd, $($argument: $type),*) $(-> $result)? $body }
+    };
+    (
+        $(#[$meta:meta])* $vis:vis fn $name:ident<$level:ident>($simd:ident, $($argument:ident: $type:ty),* $(,)?)
+        $(-> $result:ty)? $body:block
+    ) => {
+        $(#[$meta])*
+        $vis fn $name($($argument: $type),*) $(-> $result)? {
+            #[inline(always)]
+            fn kernel<$level: $crate::lanes::Simd>($simd: $level, $($argument: $type),*) $(-> $result)? $body
+            $crate::dispatch!($crate::Level::new(), simd => kernel(simd, $($argument),*))
+        }
     };
 }
 
 #[doc(hidden)]
-pub use multiversion::multiversion;
+pub use fearless_simd::{Level, dispatch};

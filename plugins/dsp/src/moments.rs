@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use myogrid_sdk::Signal;
 
-use crate::lanes::{LANES, TILE, load, scan};
+use crate::lanes::*;
 use crate::layout::separate;
 use crate::vectorised;
 
@@ -19,20 +19,17 @@ pub struct Moments {
 
 vectorised! {
     /// Sums run in single precision for one tile, then move into the `totals` of squares and of absolute values.
-    fn add_moments(samples: &[f32], width: usize, totals: &mut [[[f64; LANES]; 2]]) {
-        let mut sums = vec![[[0.0f32; LANES]; 2]; totals.len()];
+    fn add_moments<S>(simd, samples: &[f32], width: usize, totals: &mut [[[f64; LANES]; 2]]) {
+        let zero = f32x16::splat(simd, 0.0);
+        let mut sums = vec![[zero; 2]; totals.len()];
         for start in (0..samples.len()).step_by(TILE * width) {
             let rest = &samples[start..];
-            scan(rest, TILE.min(rest.len() / width), width, &mut sums, |[squares, absolutes], at| {
-                let x = load(rest, at);
-                for lane in 0..LANES {
-                    squares[lane] += x[lane] * x[lane];
-                    absolutes[lane] += x[lane].abs();
-                }
+            scan(rest, TILE.min(rest.len() / width), width, &mut sums, #[inline(always)] |[squares, absolutes], at| {
+                let x = load(simd, rest, at);
+                (*squares, *absolutes) = (*squares + x * x, *absolutes + x.abs());
             });
-            let sums = sums.as_flattened_mut().as_flattened_mut();
-            for (total, sum) in totals.as_flattened_mut().as_flattened_mut().iter_mut().zip(sums) {
-                *total += f64::from(std::mem::take(sum));
+            for (totals, sums) in totals.as_flattened_mut().iter_mut().zip(sums.as_flattened_mut()) {
+                add_to(totals, std::mem::replace(sums, zero));
             }
         }
     }
@@ -51,18 +48,15 @@ pub fn moments(signal: &Signal, stretches: &[Range<usize>]) -> Moments {
 
 /// Two vectors of sums, so that one addition need not wait for the last.
 #[inline(always)]
-fn add_products(a: &[f32], b: &[f32], totals: &mut [f64; LANES]) {
+fn add_products<S: Simd>(simd: S, a: &[f32], b: &[f32], totals: &mut [f64; LANES]) {
     let ((a_lanes, a_rest), (b_lanes, b_rest)) =
         (a.as_chunks::<{ 2 * LANES }>(), b.as_chunks::<{ 2 * LANES }>());
-    let mut sums = [0.0f32; 2 * LANES];
+    let [mut even, mut odd] = [f32x16::splat(simd, 0.0); 2];
     for (a, b) in a_lanes.iter().zip(b_lanes) {
-        for lane in 0..2 * LANES {
-            sums[lane] += a[lane] * b[lane];
-        }
+        even += load(simd, a, 0) * load(simd, b, 0);
+        odd += load(simd, a, LANES) * load(simd, b, LANES);
     }
-    for lane in 0..LANES {
-        totals[lane] += f64::from(sums[lane] + sums[LANES + lane]);
-    }
+    add_to(totals, even + odd);
     for (a, b) in a_rest.iter().zip(b_rest) {
         totals[0] += f64::from(a * b);
     }
@@ -70,17 +64,17 @@ fn add_products(a: &[f32], b: &[f32], totals: &mut [f64; LANES]) {
 
 vectorised! {
     /// The sum of the products of two equally long series.
-    pub fn dot(a: &[f32], b: &[f32]) -> f64 {
+    pub fn dot<S>(simd, a: &[f32], b: &[f32]) -> f64 {
         let mut totals = [0.0; LANES];
-        add_products(a, b, &mut totals);
+        add_products(simd, a, b, &mut totals);
         totals.iter().sum()
     }
 }
 
 vectorised! {
-    fn add_pairs(channels: &[f32], length: usize, pairs: &[(usize, usize)], totals: &mut [[f64; LANES]]) {
+    fn add_pairs<S>(simd, channels: &[f32], length: usize, pairs: &[(usize, usize)], totals: &mut [[f64; LANES]]) {
         for (&(a, b), totals) in pairs.iter().zip(totals) {
-            add_products(&channels[a * length..][..length], &channels[b * length..][..length], totals);
+            add_products(simd, &channels[a * length..][..length], &channels[b * length..][..length], totals);
         }
     }
 }
@@ -93,8 +87,12 @@ pub fn mean_products(signal: &Signal, pairs: &[(usize, usize)]) -> Vec<f64> {
     for span in &signal.header().spans {
         for start in span.clone().step_by(FRAMES) {
             let length = FRAMES.min(span.end - start);
-            separate(signal, &all, start..start + length, &mut channels);
-            add_pairs(&channels, length, pairs, &mut totals);
+            add_pairs(
+                separate(signal, &all, start..start + length, &mut channels),
+                length,
+                pairs,
+                &mut totals,
+            );
             count += length;
         }
     }

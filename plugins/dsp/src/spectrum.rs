@@ -5,7 +5,9 @@ use std::ops::{Range, RangeInclusive};
 
 use myogrid_sdk::{Call, Estimate, Signal, ensure};
 
-use crate::lanes::LANES;
+use crate::complex_lanes::StoredBin;
+use crate::lane_transform::LaneTransform;
+use crate::lanes::{LANES, add_to, groups};
 use crate::layout::separate;
 use crate::transform::Transform;
 use crate::{Complex32, vectorised};
@@ -24,8 +26,16 @@ vectorised! {
 }
 
 vectorised! {
-    fn add_power(bins: &[Complex32], scale: f64, density: &mut [f64]) {
-        density.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += scale * f64::from(bin.norm_sqr()));
+    fn add_power(bins: &[Complex32], density: &mut [f64]) {
+        density.iter_mut().zip(bins).for_each(|(sum, bin)| *sum += f64::from(bin.norm_sqr()));
+    }
+}
+
+vectorised! {
+    fn add_powers<S>(simd, bins: &[StoredBin], sums: &mut [[f64; LANES]]) {
+        for (bin, sums) in bins.iter().zip(sums) {
+            add_to(sums, bin.get(simd).power());
+        }
     }
 }
 
@@ -63,7 +73,8 @@ pub fn welch(
 pub struct Periodogram {
     taper: Vec<f32>,
     scale: f64,
-    empty: Spectrum,
+    resolution: f64,
+    bins: Range<usize>,
 }
 
 impl Periodogram {
@@ -76,8 +87,7 @@ impl Periodogram {
         // The tolerance keeps an edge that falls on a bin from being rounded out of the band.
         let first_bin = ((band.start() / resolution - 1e-9).ceil() as usize).min(length / 2 + 1);
         let end = ((band.end() / resolution + 1e-9).floor() as usize).min(length / 2) + 1;
-        let empty = Spectrum { first_bin, resolution, density: vec![0.0; end.saturating_sub(first_bin)] };
-        Self { taper, scale, empty }
+        Self { taper, scale, resolution, bins: first_bin..end.max(first_bin) }
     }
 
     /// The mean periodogram over `blocks`, for each of `channels`.
@@ -111,28 +121,62 @@ impl Periodogram {
         weight: f64,
     ) -> Vec<Spectrum> {
         let length = self.taper.len();
+        let sums = match LaneTransform::new(length, channels) {
+            Some(transform) => self.summed_together(transform, signal, channels, blocks),
+            None => self.summed_singly(signal, channels, blocks),
+        };
+        // The first bin, and the last of an even length, have no mirror image to fold in.
+        let scale = |bin| self.scale * weight * if 2 * bin % length == 0 { 0.5 } else { 1.0 };
+        let scales: Vec<_> = self.bins.clone().map(scale).collect();
+        let spectrum = |mut density: Vec<f64>| {
+            density.iter_mut().zip(&scales).for_each(|(sum, scale)| *sum *= scale);
+            Spectrum { first_bin: self.bins.start, resolution: self.resolution, density }
+        };
+        sums.into_iter().map(spectrum).collect()
+    }
+
+    fn summed_together(
+        &self,
+        mut transform: LaneTransform,
+        signal: &Signal,
+        channels: &[usize],
+        blocks: &[Range<usize>],
+    ) -> Vec<Vec<f64>> {
+        let mut by_channel = Vec::new();
+        for group in groups(channels) {
+            let mut sums = vec![[0.0; LANES]; self.bins.len()];
+            for block in blocks {
+                let samples = &signal.frames(block.clone())[group[0]..];
+                add_powers(
+                    transform.forward(samples, signal.width(), Some(&self.taper), self.bins.clone()),
+                    &mut sums,
+                );
+            }
+            by_channel.extend(
+                group.iter().map(|channel| sums.iter().map(|sums| sums[channel - group[0]]).collect()),
+            );
+        }
+        by_channel
+    }
+
+    fn summed_singly(&self, signal: &Signal, channels: &[usize], blocks: &[Range<usize>]) -> Vec<Vec<f64>> {
+        let length = self.taper.len();
         let mut transform = Transform::new(length);
-        let (mut separated, mut tapered) = (Vec::new(), vec![0.0; length]);
+        let (mut room, mut tapered) = (Vec::new(), vec![0.0; length]);
         let mut bins = vec![Complex32::ZERO; transform.bins()];
-        let mut spectra = vec![self.empty.clone(); channels.len()];
-        let wanted = self.empty.first_bin..self.empty.first_bin + self.empty.density.len();
+        let mut sums = vec![vec![0.0; self.bins.len()]; channels.len()];
         for block in blocks {
             // So many separated channels still fit in the second-level cache.
-            for (channels, spectra) in channels.chunks(4 * LANES).zip(spectra.chunks_mut(4 * LANES)) {
-                separate(signal, channels, block.clone(), &mut separated);
-                for (samples, spectrum) in separated.chunks_exact(length).zip(spectra) {
+            for (channels, sums) in channels.chunks(4 * LANES).zip(sums.chunks_mut(4 * LANES)) {
+                let separated = separate(signal, channels, block.clone(), &mut room);
+                for (samples, sums) in separated.chunks_exact(length).zip(sums) {
                     centre_and_taper(samples, &self.taper, &mut tapered);
-                    transform.forward_within(&mut tapered, &mut bins, wanted.clone());
-                    // These two bins have no mirror image to fold in.
-                    bins[0] *= std::f32::consts::FRAC_1_SQRT_2;
-                    if length.is_multiple_of(2) {
-                        bins[length / 2] *= std::f32::consts::FRAC_1_SQRT_2;
-                    }
-                    add_power(&bins[wanted.clone()], self.scale * weight, &mut spectrum.density);
+                    transform.forward_within(&mut tapered, &mut bins, self.bins.clone());
+                    add_power(&bins[self.bins.clone()], sums);
                 }
             }
         }
-        spectra
+        sums
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use myogrid_dsp::delay::{BlockSpectra, CrossSpectrum};
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::good_in_column;
-use myogrid_sdk::{Estimate, Signal};
+use myogrid_sdk::{Call, Estimate, Geometry, Signal};
 
 /// Delays count as travel between these speeds, in m/s. Beside the zone travel looks faster than it is.
 const TRAVEL_SPEEDS: (f64, f64) = (1.2, 16.0);
@@ -76,17 +76,19 @@ struct Vote {
     away_from_first_row: bool,
 }
 
-struct Signals {
+struct Signals<'a> {
     rows: Vec<f64>,
-    spectra: Vec<BlockSpectra>,
+    spectra: &'a [BlockSpectra],
+    /// The index of the first row's channel in the spectra.
+    first: usize,
     /// Samples that a potential at 1 m/s takes from one electrode to the next.
     unit_delay: f64,
 }
 
-impl Signals {
+impl Signals<'_> {
     fn cross(&self, a: f64, b: f64) -> Option<CrossSpectrum> {
         let index = |row: f64| self.rows.iter().position(|&known| known == row);
-        Some(CrossSpectrum::new(&self.spectra, index(a)?, index(b)?))
+        Some(CrossSpectrum::new(self.spectra, self.first + index(a)?, self.first + index(b)?))
     }
 
     fn best_match(&self, cross: &CrossSpectrum, spacings: f64) -> Option<(f64, f64)> {
@@ -131,12 +133,29 @@ impl Signals {
     }
 }
 
-/// Looks for the zone in one column, over these blocks of frames.
-pub fn examine(emg: &Signal, column: f64, blocks: &[Range<usize>], min_confidence: f64) -> Finding {
-    let header = emg.header();
-    let (last, ied_mm) = header.geometry.map_or((0, 0.0), |grid| (grid.rows, grid.ied_mm));
-    let (rows, channels): (Vec<_>, Vec<_>) = good_in_column(header, column).into_iter().unzip();
-    if rows.len() < 3 {
+/// Looks for the zone in each column, over these blocks of frames.
+pub fn examine_all(
+    call: &Call,
+    emg: &Signal,
+    grid: Geometry,
+    blocks: &[Range<usize>],
+    min_confidence: f64,
+) -> Vec<Finding> {
+    let (header, mut channels, mut columns) = (emg.header(), Vec::new(), Vec::new());
+    for column in 1..=grid.columns {
+        let (rows, indices): (Vec<_>, Vec<_>) = good_in_column(header, column as f64).into_iter().unzip();
+        columns.push((channels.len(), rows));
+        channels.extend(indices);
+    }
+    let spectra = &BlockSpectra::in_parallel(call, emg, &channels, blocks);
+    let unit_delay = grid.ied_mm * 1e-3 * header.rate;
+    call.parallel_map(columns, |(first, rows)| {
+        examine(&Signals { rows, spectra, first, unit_delay }, grid.rows, min_confidence)
+    })
+}
+
+fn examine(signals: &Signals, last: usize, min_confidence: f64) -> Finding {
+    if signals.rows.len() < 3 {
         return Finding::without_zone(
             "too few good electrodes along the fibres",
             Travel::Unclear,
@@ -144,11 +163,6 @@ pub fn examine(emg: &Signal, column: f64, blocks: &[Range<usize>], min_confidenc
             None,
         );
     }
-    let signals = Signals {
-        rows,
-        spectra: BlockSpectra::of(emg, &channels, blocks),
-        unit_delay: ied_mm * 1e-3 * header.rate,
-    };
     let votes: Vec<_> = (2..last).filter_map(|row| signals.vote(row as f64)).collect();
 
     let scores: Vec<_> = (2..=2 * last).map(|half| signals.mirror_score(half as f64 / 2.0)).collect();

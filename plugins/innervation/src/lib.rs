@@ -6,8 +6,8 @@ use column::{Finding, Travel};
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::order::median;
 use myogrid_sdk::{
-    Call, Column, Estimate, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step,
-    StepSpec, bail, ensure, montage,
+    Call, Column, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal,
+    Step, StepSpec, bail, ensure, montage,
 };
 
 myogrid_sdk::plugin!(linkable: InnervationZone);
@@ -63,7 +63,7 @@ impl Step for InnervationZone {
                 rows.len(),
                 grid.columns
             ),
-            None => find(call, &emg, grid.columns)?,
+            None => find(call, &emg, grid)?,
         };
         call.put_table("summary", [Column::estimates("iz_row", [typical_row(&findings)])])?;
         let confidence = |finding: &Finding| {
@@ -93,15 +93,14 @@ impl Step for InnervationZone {
     }
 }
 
-fn find(call: &Call, emg: &Signal, columns: usize) -> Result<Vec<Finding>> {
+fn find(call: &Call, emg: &Signal, grid: Geometry) -> Result<Vec<Finding>> {
     let header = emg.header();
     // The zone stays put, so a few seconds from across the window are enough.
     let longest = header.spans.iter().map(|span| span.len()).max().unwrap_or(0);
     let length = header.frames_in(0.4).next_power_of_two().min(longest);
     ensure!(length >= 32, "the window is too short to find the innervation zone; check `--from` and `--to`");
     let blocks = spread_blocks(header, length, 16);
-    let least = call.number("min_confidence")?;
-    Ok(call.parallel_map(1..=columns, |column| column::examine(emg, column as f64, &blocks, least)))
+    Ok(column::examine_all(call, emg, grid, &blocks, call.number("min_confidence")?))
 }
 
 fn typical_row(findings: &[Finding]) -> Estimate {

@@ -1,6 +1,6 @@
 //! Faults that show in a channel's own raw samples: flat stretches and clipping.
 
-use myogrid_dsp::lanes::{LANES, load, scan};
+use myogrid_dsp::lanes::*;
 use myogrid_dsp::order::median;
 use myogrid_dsp::vectorised;
 use myogrid_sdk::Signal;
@@ -12,62 +12,83 @@ const CLIPPED: f64 = 0.001;
 
 /// What is known of a group of channels.
 #[derive(Clone, Copy)]
-struct Tally {
-    low: [f32; LANES],
-    high: [f32; LANES],
+struct Tally<S: Simd> {
+    low: f32x16<S>,
+    high: f32x16<S>,
     /// How often the present value has been repeated, and the most that any was.
-    repeats: [u32; LANES],
-    most: [u32; LANES],
+    repeats: u32x16<S>,
+    most: u32x16<S>,
     /// The samples held at either end of the range.
-    held: [u32; LANES],
+    held: u32x16<S>,
 }
 
-vectorised! {
-    fn tally_range_and_repeats(samples: &[f32], width: usize, tallies: &mut [Tally]) {
-        for (group, tally) in tallies.iter_mut().enumerate() {
-            tally.repeats = [0; LANES];
-            for (lane, x) in load(samples, group * LANES).into_iter().enumerate() {
-                (tally.low[lane], tally.high[lane]) = (tally.low[lane].min(x), tally.high[lane].max(x));
-            }
-        }
-        scan(samples, samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, most, .. }, at| {
-            let (before, x) = (load(samples, at), load(samples, at + width));
-            for c in 0..LANES {
-                low[c] = if x[c] < low[c] { x[c] } else { low[c] };
-                high[c] = if x[c] > high[c] { x[c] } else { high[c] };
-                repeats[c] = if x[c] == before[c] { repeats[c] + 1 } else { 0 };
-                most[c] = most[c].max(repeats[c]);
-            }
-        });
+/// Calls `count` with every frame of a span but its first, once `repeats` has taken that frame in.
+#[inline(always)]
+fn follow<S: Simd>(
+    samples: &[f32],
+    width: usize,
+    tallies: &mut [Tally<S>],
+    count: impl Fn(&mut Tally<S>, f32x16<S>),
+) {
+    let simd = tallies[0].low.simd;
+    let none = u32x16::splat(simd, 0);
+    tallies.iter_mut().for_each(|tally| tally.repeats = none);
+    scan(
+        samples,
+        samples.len() / width - 1,
+        width,
+        tallies,
+        #[inline(always)]
+        |tally, at| {
+            let x = load(simd, samples, at + width);
+            tally.repeats = x.simd_eq(load(simd, samples, at)).select(tally.repeats + 1, none);
+            count(tally, x);
+        },
+    );
+}
+
+impl<S: Simd> Tally<S> {
+    #[inline(always)]
+    fn take_in(&mut self, x: f32x16<S>) {
+        self.low = x.simd_lt(self.low).select(x, self.low);
+        self.high = x.simd_gt(self.high).select(x, self.high);
+        self.most = self.most.max(self.repeats);
+    }
+
+    #[inline(always)]
+    fn count_if_held(&mut self, x: f32x16<S>) {
+        let is_held = self.repeats.simd_ge(2) & (x.simd_eq(self.low) | x.simd_eq(self.high));
+        self.held = is_held.select(self.held + 1, self.held);
     }
 }
 
 vectorised! {
-    fn tally_held(samples: &[f32], width: usize, tallies: &mut [Tally]) {
-        tallies.iter_mut().for_each(|tally| tally.repeats = [0; LANES]);
-        scan(samples, samples.len() / width - 1, width, tallies, |Tally { low, high, repeats, held, .. }, at| {
-            let (before, x) = (load(samples, at), load(samples, at + width));
-            for c in 0..LANES {
-                repeats[c] = if x[c] == before[c] { repeats[c] + 1 } else { 0 };
-                held[c] += u32::from((repeats[c] >= 2) & ((x[c] == low[c]) | (x[c] == high[c])));
+    /// Each channel's longest run of one value, and its samples that are held at either end of its range.
+    fn longest_and_held<S>(simd, spans: &[&[f32]], width: usize) -> (Vec<u32>, Vec<u32>) {
+        let (high, none) = (f32x16::splat(simd, f32::NEG_INFINITY), u32x16::splat(simd, 0));
+        let mut tallies = vec![Tally { low: -high, high, repeats: none, most: none, held: none }; width.div_ceil(LANES)];
+        for samples in spans {
+            for (group, tally) in tallies.iter_mut().enumerate() {
+                tally.take_in(load(simd, samples, group * LANES));
             }
-        });
+            follow(samples, width, &mut tallies, Tally::take_in);
+        }
+        let most = tallies.iter().flat_map(|tally| tally.most.to_array()).take(width);
+        let longest: Vec<_> = most.map(|most| most + 1).collect();
+        if longest.iter().any(|&run| run >= 3) {
+            for samples in spans {
+                follow(samples, width, &mut tallies, Tally::count_if_held);
+            }
+        }
+        (longest, tallies.iter().flat_map(|tally| tally.held.to_array()).collect())
     }
 }
 
 /// Each channel's fault, if it has one.
 pub fn find(recorded: &Signal) -> Vec<Option<String>> {
     let (header, width) = (recorded.header(), recorded.width());
-    let spans = || header.spans.iter().map(|span| recorded.frames(span.clone()));
-    let (low, high, none) = ([f32::INFINITY; LANES], [f32::NEG_INFINITY; LANES], [0; LANES]);
-    let mut tallies = vec![Tally { low, high, repeats: none, most: none, held: none }; width.div_ceil(LANES)];
-    spans().for_each(|samples| tally_range_and_repeats(samples, width, &mut tallies));
-    let longest: Vec<_> =
-        tallies.iter().flat_map(|tally| tally.most).take(width).map(|most| most + 1).collect();
-    if longest.iter().any(|&run| run >= 3) {
-        spans().for_each(|samples| tally_held(samples, width, &mut tallies));
-    }
-    let held: Vec<_> = tallies.iter().flat_map(|tally| tally.held).collect();
+    let spans: Vec<_> = header.spans.iter().map(|span| recorded.frames(span.clone())).collect();
+    let (longest, held) = longest_and_held(&spans, width);
 
     let frames = header.spans.iter().map(|span| span.len()).sum::<usize>() as f64;
     let usual = median(longest.iter().map(|&run| run.into()));

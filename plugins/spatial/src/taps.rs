@@ -3,7 +3,9 @@
 //! Gathering samples one by one is slow. But a grid is mostly wired up or down its columns, so a run of
 //! outputs reads a run of inputs, which is one vector.
 
-use myogrid_dsp::lanes::{LANES, prefetch};
+use std::ops::Range;
+
+use myogrid_dsp::lanes::*;
 use myogrid_dsp::vectorised;
 
 /// A weight, and the input channel that it applies to for each output channel.
@@ -50,24 +52,19 @@ pub fn add(taps: &[Tap], input: &[f32], width: usize, output: &mut [f32]) {
 
 vectorised! {
     /// What a run writes past its end is overwritten by the next.
-    fn add_runs(taps: &[Tap], runs: &[Run], input: &[f32], width: usize, output: &mut [f32], frames: std::ops::Range<usize>) {
+    fn add_runs<S>(simd, taps: &[Tap], runs: &[Run], input: &[f32], width: usize, output: &mut [f32], frames: Range<usize>) {
         let count = taps[0].sources.len();
         let of_run = |run: &Run| Vec::from_iter(taps.iter().map(|tap| (tap.weight, tap.sources[run.first])));
         let sources: Vec<_> = runs.iter().map(of_run).collect();
         for frame in frames {
             for (run, sources) in runs.iter().zip(&sources) {
-                let (mut sums, back) = ([0.0f32; LANES], if run.falls { LANES - 1 } else { 0 });
+                let (mut sums, back) = (f32x16::splat(simd, 0.0), if run.falls { LANES - 1 } else { 0 });
                 for &(weight, source) in sources {
-                    let samples = &input[frame * width + source - back..][..LANES];
-                    (0..LANES).for_each(|lane| sums[lane] += weight * samples[lane]);
+                    sums += f32x16::from_slice(simd, &input[frame * width + source - back..][..LANES]) * weight;
                 }
                 prefetch(input, frame * width + run.first, 1);
                 prefetch(output, frame * count + run.first, 1);
-                let to = &mut output[frame * count + run.first..][..LANES];
-                match run.falls {
-                    true => (0..LANES).for_each(|lane| to[lane] = sums[LANES - 1 - lane]),
-                    false => to.copy_from_slice(&sums),
-                }
+                if run.falls { sums.reverse() } else { sums }.store_slice(&mut output[frame * count + run.first..][..LANES]);
             }
         }
     }

@@ -6,6 +6,7 @@ mod multichannel;
 mod pairs;
 mod stretch;
 
+use myogrid_dsp::delay::BlockSpectra;
 use myogrid_dsp::selection::PROPAGATING;
 use myogrid_sdk::{
     Call, Column, Error, Estimate, Input, Output, OutputKind, Parameter, ParameterKind, Result, Step,
@@ -91,8 +92,9 @@ impl Step for Velocity {
                 }
                 Some(grid) => {
                     let acceptance = Acceptance::new(call, grid.ied_mm * 1e-3 * emg.header().rate)?;
-                    let stretches =
-                        call.parallel_map(plans, |plan| Stretch::new(plan, &emg, &epochs, acceptance));
+                    let channels: Vec<_> = plans.iter().flat_map(|plan| plan.channels.clone()).collect();
+                    let spectra = BlockSpectra::in_parallel(call, &emg, &channels, &epochs);
+                    let stretches = Stretch::all(call, plans, &spectra, acceptance);
                     let angle = angle::find(&emg, &stretches);
                     let course =
                         angle::judge(call, &angle).and_then(|()| estimate(call, &stretches, grid.ied_mm));

@@ -17,7 +17,7 @@ const STRAY: f64 = 0.025;
 
 #[derive(Clone)]
 struct Run<'a> {
-    stretch: &'a Stretch,
+    stretch: &'a Stretch<'a>,
     channels: Range<usize>,
 }
 
@@ -52,7 +52,7 @@ impl Run<'_> {
 }
 
 /// The runs whose pairs all pass over the whole window, trimmed, and `margin` rows clear of the zone.
-fn passing_runs(stretches: &[Stretch], margin: f64) -> Result<Vec<Run<'_>>> {
+fn passing_runs<'a>(stretches: &'a [Stretch], margin: f64) -> Result<Vec<Run<'a>>> {
     let passing = stretches.iter().flat_map(|stretch| {
         runs(stretch.pairs.iter().map(Result::is_ok)).into_iter().map(move |pairs| Run {
             stretch,

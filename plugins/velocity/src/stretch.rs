@@ -5,13 +5,13 @@ use std::ops::Range;
 use myogrid_dsp::delay::{BlockSpectra, CrossSpectrum, multichannel_delay};
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::good_in_column;
-use myogrid_sdk::{Call, Header, Result, Signal, ensure, montage};
+use myogrid_sdk::{Call, Header, Result, ensure, montage};
 
 /// Which channels make a stretch.
 pub struct Plan {
     pub column: f64,
     pub first_row: f64,
-    channels: Vec<usize>,
+    pub channels: Vec<usize>,
     /// −1 toward row 1, or 1 away from it; `None` for rows chosen by hand.
     direction: Option<f64>,
     /// The row at which travel starts, if that is under the grid.
@@ -113,23 +113,39 @@ pub struct Alignment {
 }
 
 /// A stretch with the spectra of its channels in every epoch.
-pub struct Stretch {
+pub struct Stretch<'a> {
     pub plan: Plan,
-    spectra: Vec<BlockSpectra>,
+    spectra: &'a [BlockSpectra],
+    /// The index of its first channel in the spectra.
+    first: usize,
     acceptance: Acceptance,
     /// Each neighbouring pair, over all epochs together.
     pub pairs: Vec<Result<Alignment>>,
 }
 
-impl Stretch {
-    pub fn new(plan: Plan, emg: &Signal, epochs: &[Range<usize>], acceptance: Acceptance) -> Self {
-        let spectra = BlockSpectra::of(emg, &plan.channels, epochs);
-        let mut stretch = Self { plan, spectra, acceptance, pairs: Vec::new() };
+impl<'a> Stretch<'a> {
+    /// One for each plan, given the spectra of all their channels in turn.
+    pub fn all(
+        call: &Call,
+        plans: Vec<Plan>,
+        spectra: &'a [BlockSpectra],
+        acceptance: Acceptance,
+    ) -> Vec<Self> {
+        let mut next = 0;
+        let placed = plans.into_iter().map(|plan| {
+            next += plan.channels.len();
+            (next - plan.channels.len(), plan)
+        });
+        call.parallel_map(placed, |(first, plan)| Self::new(plan, spectra, first, acceptance))
+    }
+
+    fn new(plan: Plan, spectra: &'a [BlockSpectra], first: usize, acceptance: Acceptance) -> Self {
+        let mut stretch = Self { plan, spectra, first, acceptance, pairs: Vec::new() };
         if stretch.plan.direction.is_none() {
-            let delay = multichannel_delay(&stretch.spectra, 0..stretch.width(), stretch.search_limit());
+            let delay = multichannel_delay(spectra, first..first + stretch.width(), stretch.search_limit());
             stretch.plan.direction = delay.map(f64::signum);
         }
-        stretch.pairs = (1..stretch.width()).map(|k| stretch.align(&stretch.spectra, k - 1..k + 1)).collect();
+        stretch.pairs = (1..stretch.width()).map(|k| stretch.align(spectra, k - 1..k + 1)).collect();
         stretch
     }
 
@@ -170,6 +186,7 @@ impl Stretch {
     fn align(&self, blocks: &[BlockSpectra], channels: Range<usize>) -> Result<Alignment> {
         let Acceptance { correlation: least, slowest, fastest, unit_delay } = self.acceptance;
         ensure!(!blocks.is_empty(), "there is no epoch");
+        let channels = self.first + channels.start..self.first + channels.end;
         let delay = multichannel_delay(blocks, channels.clone(), self.search_limit())
             .ok_or("no delay aligns the signals")?;
         let correlation = mean(
