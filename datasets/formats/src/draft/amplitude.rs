@@ -9,17 +9,16 @@ const PLAUSIBLE_RMS: (f64, f64) = (1.0, 20_000.0);
 pub fn warning(emg: &Signal) -> Option<String> {
     let (header, width) = (emg.header(), emg.width());
     let lag = header.frames_in(0.004).max(1);
-    let mut squares = vec![(0.0, 0.0); width];
+    let (mut sums, mut counts) = (vec![0.0; width], vec![0.0f32; width]);
     for frame in (lag..header.frames).step_by(header.frames / 2000 + 1) {
         let pairs = emg.frames(frame - lag..frame - lag + 1).iter().zip(emg.frames(frame..frame + 1));
-        for ((sum, count), (a, b)) in
-            squares.iter_mut().zip(pairs).filter(|(_, (a, b))| (*b - *a).is_finite())
-        {
-            (*sum, *count) = (*sum + f64::from(b - a).powi(2) / 2.0, *count + 1.0);
+        for ((sum, count), (a, b)) in sums.iter_mut().zip(&mut counts).zip(pairs) {
+            let (change, weight) = if (b - a).is_finite() { (b - a, 1.0) } else { (0.0, 0.0) };
+            (*sum, *count) = (*sum + f64::from(change).powi(2) / 2.0, *count + weight);
         }
     }
-    let mut rms: Vec<f64> =
-        squares.iter().map(|(sum, count)| (sum / count).sqrt()).filter(|&rms| rms > 0.0).collect();
+    let each = sums.iter().zip(counts).map(|(sum, count)| (sum / f64::from(count)).sqrt());
+    let mut rms: Vec<f64> = each.filter(|&rms| rms > 0.0).collect();
     rms.sort_by(f64::total_cmp);
     let typical = *rms.get(rms.len() / 2)?;
     let warning = format!(

@@ -1,5 +1,7 @@
 //! Judges a wiring by how well the channels that it makes neighbours correlate.
 
+use std::collections::HashMap;
+
 use myogrid_core::{Channel, Geometry, Grid, Signal, montage};
 
 use super::catalogue;
@@ -8,40 +10,67 @@ use super::catalogue;
 const INSTANTS: usize = 2000;
 /// With fewer, chance alone can favour a wiring.
 const MIN_INSTANTS: usize = 200;
+/// So many instants are taken at a time, so that each channel is written in runs.
+const TILE: usize = 32;
 
-/// Each channel's changes over 4 ms, which offset and drift do not reach, scaled to length 1.
-struct Changes(Vec<Option<Vec<f32>>>);
+/// Each channel's changes over 4 ms, which offset and drift do not reach.
+struct Changes {
+    /// Channel after channel.
+    values: Vec<f32>,
+    instants: usize,
+    /// The root of each channel's sum of squares, if it can be compared.
+    lengths: Vec<Option<f64>>,
+    /// The pairs compared so far. Wirings have most of their neighbours in common.
+    correlations: HashMap<(usize, usize), f64>,
+}
 
 impl Changes {
     fn new(emg: &Signal) -> Option<Self> {
         let header = emg.header();
         let lag = header.frames_in(0.004).max(1);
-        let instants = (lag..header.frames).step_by(header.frames / INSTANTS + 1);
-        let instants: Vec<_> = instants.filter(|&at| header.is_gapless(&(at - lag..at + 1))).collect();
-        if header.montage != montage::MONOPOLAR || instants.len() < MIN_INSTANTS {
+        let times = (lag..header.frames).step_by(header.frames / INSTANTS + 1);
+        let times: Vec<_> = times.filter(|&at| header.is_gapless(&(at - lag..at + 1))).collect();
+        let instants = times.len();
+        if header.montage != montage::MONOPOLAR || instants < MIN_INSTANTS {
             return None;
         }
-        let mut channels = vec![Vec::with_capacity(instants.len()); emg.width()];
-        for at in instants {
-            let pairs = emg.frames(at..at + 1).iter().zip(emg.frames(at - lag..at - lag + 1));
-            channels.iter_mut().zip(pairs).for_each(|(changes, (now, before))| changes.push(now - before));
+        let (mut values, mut tile) = (vec![0.0; instants * emg.width()], Vec::new());
+        for (times, first) in times.chunks(TILE).zip((0..).step_by(TILE)) {
+            tile.clear();
+            for &at in times {
+                let pairs = emg.frames(at..at + 1).iter().zip(emg.frames(at - lag..at - lag + 1));
+                tile.extend(pairs.map(|(now, before)| now - before));
+            }
+            for (channel, changes) in values.chunks_exact_mut(instants).enumerate() {
+                let frames = tile.chunks_exact(emg.width());
+                changes[first..].iter_mut().zip(frames).for_each(|(change, frame)| *change = frame[channel]);
+            }
         }
-        let scaled = |(changes, channel): (Vec<f32>, &Channel)| {
-            let length = changes.iter().map(|&change| f64::from(change).powi(2)).sum::<f64>().sqrt();
-            let is_usable = length.is_normal() && channel.is_usable();
-            is_usable.then(|| changes.iter().map(|&change| (f64::from(change) / length) as f32).collect())
+        let length = |(changes, channel): (&[f32], &Channel)| {
+            Some(dot(changes, changes).sqrt()).filter(|length| length.is_normal() && channel.is_usable())
         };
-        Some(Self(channels.into_iter().zip(&header.channels).map(scaled).collect()))
+        let lengths = values.chunks_exact(instants).zip(&header.channels).map(length).collect();
+        Some(Self { values, instants, lengths, correlations: HashMap::new() })
+    }
+
+    /// Of two channels by their numbers.
+    fn of_pair(&mut self, a: usize, b: usize) -> Option<f64> {
+        let scale = (*self.lengths.get(a - 1)?)? * (*self.lengths.get(b - 1)?)?;
+        let changes = |number: usize| &self.values[(number - 1) * self.instants..][..self.instants];
+        Some(
+            *self
+                .correlations
+                .entry((a.min(b), a.max(b)))
+                .or_insert_with(|| dot(changes(a), changes(b)) / scale),
+        )
     }
 
     /// The mean correlation of neighbours along rows and columns.
-    fn correlation(&self, grid: &Grid) -> f64 {
+    fn correlation(&mut self, grid: &Grid) -> f64 {
         let wiring = grid.wiring();
         let along = wiring.windows(2).flat_map(|rows| rows[0].iter().zip(&rows[1]));
         let across = wiring.iter().flat_map(|row| row.iter().zip(&row[1..]));
-        let changes = |channel: &Option<usize>| self.0.get((*channel)? - 1)?.as_ref();
-        let pairs = along.chain(across).filter_map(|(a, b)| changes(a).zip(changes(b)));
-        let each: Vec<f64> = pairs.map(|(a, b)| dot(a, b)).collect();
+        let each: Vec<f64> = along.chain(across).filter_map(|(&a, &b)| self.of_pair(a?, b?)).collect();
         each.iter().sum::<f64>() / each.len() as f64
     }
 }
@@ -63,7 +92,7 @@ fn beats(rival: f64, held: f64) -> bool {
 
 /// Whether the first wiring is the better of two; `None` if neither clearly is.
 pub fn clearly_better(emg: &Signal, first: &Grid, second: &Grid) -> Option<bool> {
-    let changes = Changes::new(emg)?;
+    let mut changes = Changes::new(emg)?;
     let (first, second) = (changes.correlation(first), changes.correlation(second));
     (beats(first, second) || beats(second, first)).then_some(first > second)
 }
@@ -81,7 +110,7 @@ pub fn warning(emg: &Signal, grid: &Grid, own: Option<&Grid>, is_placed_by_file:
     if rivals.is_empty() || columns == 1 {
         return None;
     }
-    let changes = Changes::new(emg)?;
+    let mut changes = Changes::new(emg)?;
     let held = changes.correlation(grid);
     let scores: Vec<_> = rivals.iter().map(|rival| changes.correlation(rival)).collect();
     let best = scores.iter().copied().fold(f64::NAN, f64::max);

@@ -32,6 +32,11 @@ fn from_recording(role: &str) -> Connection {
 /// Turns frames in which no channel has a finite sample into gaps, and tells of them.
 fn with_lost_frames_as_gaps(signal: &Signal<'static>, warnings: &mut Vec<String>) -> Result<Signal<'static>> {
     let mut header = signal.header().clone();
+    // The first channel alone shows that most signals have lost no frame.
+    let first_channel = signal.channel(0, 0..header.frames);
+    if !header.spans.is_empty() && first_channel.fold(true, |all, x| all & x.is_finite()) {
+        return Ok(signal.clone());
+    }
     let within = |span: &std::ops::Range<usize>| {
         let present = signal
             .frames(span.clone())

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use myogrid_core::{Error, Result, bail};
 use myogrid_formats::suggest;
@@ -38,7 +39,7 @@ pub struct PlannedStep {
     /// Where its code is.
     pub origin: Origin,
     /// What it says of itself.
-    pub spec: StepSpec,
+    pub spec: Arc<StepSpec>,
     /// What goes before the names of its result columns.
     pub prefix: String,
     /// Every parameter that has a value, defaults included.
@@ -169,7 +170,7 @@ impl Planner<'_> {
             plugin: plugin.spec.name.clone(),
             version: if spec.version.is_empty() { &plugin.spec.version } else { &spec.version }.clone(),
             origin: plugin.origin.clone(),
-            spec: spec.clone(),
+            spec: spec.clone().into(),
             prefix: written.prefix.clone(),
             parameters: spec
                 .parameters

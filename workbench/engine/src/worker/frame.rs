@@ -22,6 +22,7 @@ pub fn read(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     let mut length = [0; 8];
     input.read_exact(&mut length)?;
     let (length, mut message) = (u64::from_le_bytes(length), Vec::new());
+    message.reserve(length.min(1 << 20) as usize);
     let is_whole = input.take(length).read_to_end(&mut message)? as u64 == length;
     if is_whole { Ok(message) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
 }

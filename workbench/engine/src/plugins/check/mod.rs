@@ -69,7 +69,7 @@ fn planned(plugin: &Plugin, spec: &StepSpec) -> PlannedStep {
         plugin: plugin.spec.name.clone(),
         version: plugin.spec.version.clone(),
         origin: plugin.origin.clone(),
-        spec: spec.clone(),
+        spec: spec.clone().into(),
         prefix: String::new(),
         parameters: spec
             .parameters
