@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use myogrid_formats::ReadOptions;
+use myogrid_formats::{ReadOptions, open_one_grid};
 use tempfile::TempDir;
 
 static FIXTURES: LazyLock<TempDir> = LazyLock::new(|| {
@@ -36,7 +36,9 @@ pub fn open(name: &str, bytes: &[u8], recording: &str) {
     with_file(name, bytes, |_| {
         let rate = bytes.len().is_multiple_of(2).then_some(2048.0);
         let options = ReadOptions { rate, ..ReadOptions::default() };
-        if let Err(error) = myogrid_formats::open(&FIXTURES.path().join(recording), &options) {
+        let path = FIXTURES.path().join(recording);
+        let errors = [myogrid_formats::open(&path, &options).err(), open_one_grid(&path, &options, 1).err()];
+        for error in errors.into_iter().flatten() {
             assert!(error.to_string().contains(recording), "{error}");
         }
     });

@@ -6,6 +6,7 @@ use myogrid_core::{Result, bail, ensure, store};
 
 use crate::draft::Draft;
 use crate::limits::{self, MAX_BYTES, MAX_TEXT_BYTES};
+use crate::sieve::Sieve;
 use crate::{ReadOptions, archive, bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, text, wfdb};
 
 /// How much of a file is looked at to tell its format.
@@ -32,8 +33,7 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
     } else if sensor::journal::is_journal(&start) {
         sensor::journal::read(path)
     } else if edf::is_edf(&start) {
-        let file = edf::read(&whole()?)?;
-        bids::describe(path, file, options)
+        read_edf(path, options, Sieve::default())
     } else if mat::is_version_5(&start) {
         mat::read_version_5(whole()?, options)
     } else if start.starts_with(HDF5) && store::format_of(path)?.is_some() {
@@ -44,8 +44,8 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
         npy::read(&whole()?, options)
     } else if start.starts_with(poly5::MAGIC) {
         poly5::read(&whole()?, options)
-    } else if archive::is_archive(&start) {
-        read_archive(&whole()?, options)
+    } else if start.starts_with(archive::ZIP) || archive::is_tar(&start) {
+        read_archive(path, options, Sieve::default())
     } else if sensor::capture::is_capture(path, &start) {
         sensor::capture::read(&whole()?, options)
     } else if start.starts_with(GZIP) || openhdemg::is_json(&start) {
@@ -61,13 +61,30 @@ pub fn is_own(path: &Path) -> bool {
         && store::format_of(path).is_ok_and(|format| format.is_some())
 }
 
-fn read_archive(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
-    let members = archive::Members::new(bytes, MAX_BYTES)?;
+/// Like [`read`], for the formats that can leave channels undecoded; `None` for any other.
+pub fn read_sifted(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Option<Draft>> {
+    let start = limits::read_start(path, START)?;
+    if openhdemg::module_of(path).is_some() || wfdb::header_of(path).is_some() {
+        Ok(None)
+    } else if edf::is_edf(&start) {
+        read_edf(path, options, sieve).map(Some)
+    } else {
+        archive::is_tar(&start).then(|| read_archive(path, options, sieve)).transpose()
+    }
+}
+
+fn read_edf(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Draft> {
+    bids::describe(path, edf::read(&limits::open(path, MAX_BYTES)?, sieve)?, options)
+}
+
+fn read_archive(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Draft> {
+    let file = limits::open(path, MAX_BYTES)?;
+    let members = archive::Members::of_file(&file)?;
     ensure!(members.get("workbook.xml").is_none(), "this is a workbook; save the signal's sheet as CSV");
     if members.ending(".npy").next().is_some() {
         return npy::read_bundle(&members, options);
     }
-    otb::read(&members, options)
+    otb::read(&members, options, sieve)
 }
 
 fn read_text(path: &Path, start: &[u8], options: &ReadOptions) -> Result<Draft> {

@@ -20,6 +20,8 @@ mod otb;
 mod poly5;
 pub mod sensor;
 pub mod sheet;
+mod sieve;
+mod stretch;
 pub mod suggest;
 mod tabular;
 pub mod text;
@@ -56,18 +58,22 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Opened> {
     })
 }
 
-/// Reads a file of myogrid's own with only its grid at `index`, from 0, and says how many grids it has.
+/// Reads a file with only its grid at `index`, from 0, and says how many grids it has.
 ///
-/// `None` for any other file, and where an option bears on all grids together.
+/// `None` where the file has to be read whole: for its format, or because an option bears on all grids together.
 pub fn open_one_grid(path: &Path, options: &ReadOptions, index: usize) -> Result<Option<(Opened, usize)>> {
     let is_separable = matches!(options.grid, None | Some(GridChoice::Number(_)))
         && options.force.is_none()
         && options.rate.is_none();
     naming(path, || {
-        if !is_separable || !detect::is_own(path) {
-            return Ok(None);
+        options.check()?;
+        if !detect::is_own(path) {
+            return sieve::open(path, options, index);
         }
-        let (recording, count) = store::read_one_grid(path, index)?;
+        let Some((recording, count)) = is_separable.then(|| store::read_one_grid(path, index)).transpose()?
+        else {
+            return Ok(None);
+        };
         Ok(Some((adjust(recording, detect::OWN_FORMAT, options)?, count)))
     })
 }

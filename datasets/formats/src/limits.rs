@@ -36,11 +36,22 @@ pub fn check_gaps(stored_samples: usize, with_gaps: f64) -> Result<()> {
     Ok(())
 }
 
-/// A whole file of at most `limit` bytes.
+/// A file of at most `limit` bytes.
+pub fn open(path: &Path, limit: u64) -> Result<File> {
+    let file = open_regular(path)?;
+    ensure!(
+        file.metadata()?.len() <= limit,
+        "the file is over the limit of {} MB; split the recording",
+        limit >> 20
+    );
+    Ok(file)
+}
+
+/// All of such a file.
 pub fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let size = open_regular(path)?.metadata()?.len();
-    ensure!(size <= limit, "the file is over the limit of {} MB; split the recording", limit >> 20);
-    Ok(std::fs::read(path)?)
+    let mut bytes = Vec::new();
+    open(path, limit)?.read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// The first bytes of a file.

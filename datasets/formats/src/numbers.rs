@@ -59,13 +59,17 @@ impl<'a> Numbers<'a> {
 
     /// Appends some of the numbers to `out`. Panics if they lie past the end.
     pub fn read(&self, range: Range<usize>, out: &mut Vec<f64>) {
+        self.read_as(range, out, |value| value);
+    }
+
+    fn read_as<T>(&self, range: Range<usize>, out: &mut Vec<T>, cast: impl Fn(f64) -> T) {
         let bytes = &self.bytes[range.start * self.stored.size()..range.end * self.stored.size()];
         macro_rules! convert {
             ($type:ty) => {{
                 let values = bytes.as_chunks().0.iter();
                 match self.big_endian {
-                    true => out.extend(values.map(|&value| <$type>::from_be_bytes(value) as f64)),
-                    false => out.extend(values.map(|&value| <$type>::from_le_bytes(value) as f64)),
+                    true => out.extend(values.map(|&value| cast(<$type>::from_be_bytes(value) as f64))),
+                    false => out.extend(values.map(|&value| cast(<$type>::from_le_bytes(value) as f64))),
                 }
             }};
         }
@@ -128,21 +132,30 @@ impl<'a> Matrix<'a> {
         let (count, frames) = if by_rows { (self.rows, self.columns) } else { (self.columns, self.rows) };
         limits::check_size(count, frames)?;
         let mut channels: Vec<Vec<f32>> = (0..count).map(|_| Vec::with_capacity(frames)).collect();
-        let mut values = Vec::new();
-        // Many frames at a time, so that each channel is written in runs.
-        let step = if by_rows { 64 } else { 1 };
-        for column in (0..self.columns).step_by(step) {
-            values.clear();
-            self.numbers.read(column * self.rows..(column + step).min(self.columns) * self.rows, &mut values);
-            if by_rows {
-                for (row, channel) in channels.iter_mut().enumerate() {
-                    channel.extend(values[row..].iter().step_by(count).map(|&value| value as f32));
-                }
-            } else {
-                channels[column].extend(values.iter().map(|&value| value as f32));
+        if by_rows && count > 0 {
+            self.append_rows(&mut Vec::from_iter(channels.iter_mut().enumerate()));
+        } else {
+            for (column, channel) in channels.iter_mut().enumerate() {
+                self.numbers
+                    .read_as(column * self.rows..(column + 1) * self.rows, channel, |value| value as f32);
             }
         }
         Ok(channels)
+    }
+
+    /// Appends to each of some channels the row at its index.
+    pub fn append_rows(&self, channels: &mut [(usize, &mut Vec<f32>)]) {
+        // Many frames at a time, so that each channel is written in runs.
+        const FRAMES: usize = 64;
+        let mut values = Vec::new();
+        for column in (0..self.columns).step_by(FRAMES) {
+            values.clear();
+            let frames = column * self.rows..(column + FRAMES).min(self.columns) * self.rows;
+            self.numbers.read_as(frames, &mut values, |value| value as f32);
+            for (row, channel) in channels.iter_mut() {
+                channel.extend(values.chunks_exact(self.rows).map(|frame| frame[*row]));
+            }
+        }
     }
 
     /// The samples of each channel, with time along the longer axis, or else down the columns that its writer sees.

@@ -30,7 +30,7 @@ pub fn pages(path: &Path) -> Result<Option<Vec<Page>>> {
         return Ok(None);
     }
     let bytes = limits::read_file(path, MAX_BYTES)?;
-    let members = Members::new(&bytes, MAX_BYTES)?;
+    let members = Members::of_zip(Cursor::new(&bytes), bytes.len() as u64, MAX_BYTES)?;
     ensure!(members.get("workbook.xml").is_some(), "{other_kind}");
     let damaged = |error| Error::new(format!("{DAMAGED} ({error})"));
     let mut workbook = Xlsx::new(Cursor::new(&bytes)).map_err(damaged)?;

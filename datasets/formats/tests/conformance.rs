@@ -6,9 +6,10 @@ use std::alloc::System;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use myogrid_core::{Signal, Track, TrackKind};
+use myogrid_core::{Recording, Signal, Track, TrackKind};
 use myogrid_formats::{
-    GridChoice, Montage, Opened, ReadOptions, bids, grids, is_recording, open, sheet, sidecars,
+    GridChoice, Montage, Opened, ReadOptions, bids, grids, is_recording, open, open_one_grid, sheet,
+    sidecars, write,
 };
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -178,6 +179,25 @@ fn a_format_is_told_by_its_content() {
     }
 }
 
+#[test]
+fn a_bdf_file_gives_its_grids_one_at_a_time() {
+    let whole = read("plus.otb+", ReadOptions::default()).recording;
+    let first = whole.tracks_of(TrackKind::Emg).next().unwrap();
+    let doubled = first.signal().samples().iter().map(|sample| 2.0 * sample).collect();
+    let second = Track::new(TrackKind::Emg, Signal::new(first.signal().header().clone(), doubled).unwrap());
+    let tracks = whole.tracks().iter().cloned().chain(second.unwrap().on_grid(first.grid().unwrap().clone()));
+    let folder = tempfile::tempdir().unwrap();
+    let (path, options) = (folder.path().join("two.bdf"), ReadOptions::default());
+    let two = Recording::new(tracks.collect(), Vec::new()).unwrap();
+    write::file(&path, &two, write::Format::of(&path).unwrap()).unwrap();
+    let channels = emg(&open(&path, &options).unwrap());
+    for index in 0..2 {
+        let (opened, count) = open_one_grid(&path, &options, index).unwrap().unwrap();
+        assert_eq!((&emg(&opened)[..], count), (&channels[4 * index..][..4], 2));
+        assert_eq!(opened.recording.tracks_of(TrackKind::Force).count(), 1);
+    }
+}
+
 fn files_under(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     entries.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect()
@@ -251,6 +271,8 @@ fn damage_gives_an_error_that_names_the_file_and_never_a_panic_or_a_huge_allocat
                     assert!(error.to_string().contains(name), "{error}");
                     refused += 1;
                 }
+                let by_grid = open_one_grid(&path, &needed(name), 0).err();
+                assert!(by_grid.is_none_or(|error| error.to_string().contains(name)));
             }
             fs::write(&part, whole).unwrap();
         }

@@ -60,6 +60,8 @@ pub(crate) struct Draft {
     pub blocks: Vec<Block>,
     /// Channels to be arranged into blocks once the reader has let go of the file, which lowers the peak of memory.
     pub unarranged: Vec<Trace>,
+    /// The numbers of each EMG block's channels, where the reader gave them any.
+    pub emg_numbers: Vec<Vec<usize>>,
     pub events: Vec<Event>,
     pub facts: BTreeMap<String, String>,
     pub warnings: Vec<String>,

@@ -28,6 +28,8 @@ pub(crate) struct Trace {
     pub fault: Option<String>,
     /// What myogrid noted when it wrote the channel.
     pub note: Option<Note>,
+    /// What the [`Sieve`](crate::sieve::Sieve) knows it by, in a format that can be read a grid at a time.
+    pub number: Option<usize>,
 }
 
 impl Trace {
@@ -87,6 +89,7 @@ impl Draft {
             "the channels of the grid that starts at `{}` differ in rate; export them at one rate",
             first.name
         );
+        self.emg_numbers.push(traces.iter().filter_map(|trace| trace.number).collect());
         let (muscle, common) = (first.muscle.clone(), units::microvolts(&first.unit));
         let to_common_unit = |trace: Trace| {
             let both = units::microvolts(&trace.unit).zip(common).filter(|_| !self.is_unit_given);

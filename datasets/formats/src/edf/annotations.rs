@@ -13,27 +13,25 @@ fn timing(bytes: &[u8]) -> Option<(f64, Option<f64>)> {
     Some((text::written_number(onset)?, text::written_number(duration)))
 }
 
-/// Each record's stated start, and the annotations, in seconds from the header's start time.
-pub fn read(records: &[&[u8]], fields: &[&Field]) -> Result<(Vec<Option<f64>>, Vec<Event>)> {
-    let (mut stamps, mut events) = (vec![None; records.len()], Vec::new());
-    for (record, stamp) in records.iter().zip(&mut stamps) {
-        let lists = fields.iter().flat_map(|field| record[field.bytes.clone()].split(|&byte| byte == 0));
-        for (index, list) in lists.enumerate() {
-            let mut parts = list.split(|&byte| byte == 0x14).peekable();
-            let Some(mut when) = parts.next().and_then(timing) else { continue };
-            let keeps_time = index == 0 && parts.peek().is_some_and(|text| text.is_empty());
-            if keeps_time {
-                *stamp = Some(when.0);
+/// Adds a record's annotations to `events`, and gives its stated start, all in seconds from the header's start time.
+pub fn read(record: &[u8], fields: &[&Field], events: &mut Vec<Event>) -> Result<Option<f64>> {
+    let mut stamp = None;
+    let lists = fields.iter().flat_map(|field| record[field.bytes.clone()].split(|&byte| byte == 0));
+    for (index, list) in lists.enumerate() {
+        let mut parts = list.split(|&byte| byte == 0x14).peekable();
+        let Some(mut when) = parts.next().and_then(timing) else { continue };
+        let keeps_time = index == 0 && parts.peek().is_some_and(|text| text.is_empty());
+        if keeps_time {
+            stamp = Some(when.0);
+        }
+        for part in parts.filter(|part| !part.is_empty()) {
+            // One writer leaves out the NUL that ends the time-keeping list.
+            match timing(part).filter(|_| keeps_time) {
+                Some(next) => when = next,
+                None => events.push(Event { onset: when.0, duration: when.1, text: text::field(part) }),
             }
-            for part in parts.filter(|part| !part.is_empty()) {
-                // One writer leaves out the NUL that ends the time-keeping list.
-                match timing(part).filter(|_| keeps_time) {
-                    Some(next) => when = next,
-                    None => events.push(Event { onset: when.0, duration: when.1, text: text::field(part) }),
-                }
-                ensure!(events.len() <= MAX_EVENTS, "the file is over the limit of {MAX_EVENTS} annotations");
-            }
+            ensure!(events.len() <= MAX_EVENTS, "the file is over the limit of {MAX_EVENTS} annotations");
         }
     }
-    Ok((stamps, events))
+    Ok(stamp)
 }

@@ -1,10 +1,12 @@
 //! The header of an EDF or BDF file. Its patient, recording and date fields are never read.
 
+use std::io::Read;
 use std::ops::Range;
 
 use myogrid_core::{Result, ensure};
 
 use crate::limits::{self, DAMAGED, TRUNCATED};
+use crate::note::Note;
 use crate::text;
 
 /// What the header says of one signal.
@@ -12,6 +14,8 @@ pub struct Field {
     pub label: String,
     pub transducer: String,
     pub unit: String,
+    /// Whether it is BioSemi's channel of triggers and flags.
+    pub is_status: bool,
     /// Physical minimum and maximum, then digital.
     range: [Option<f64>; 4],
     /// In each record.
@@ -46,7 +50,14 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
+    pub fn read(file: impl Read) -> Result<Self> {
+        // The count of signals has four digits.
+        let mut start = Vec::new();
+        file.take(256 * 10_000).read_to_end(&mut start)?;
+        Self::parse(&start)
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self> {
         ensure!(bytes.len() >= 256, "{TRUNCATED}");
         let text = |at: usize, width: usize| text::field(&bytes[at..at + width]);
         let number = |at: usize, width: usize, what: &str| {
@@ -74,9 +85,13 @@ impl Header {
                 index + 1
             );
             let first = fields.last().map_or(0, |field| field.bytes.end);
+            let (label, transducer) = (text(at(0, 16), 16), text(at(16, 80), 80));
             fields.push(Field {
-                label: text(at(0, 16), 16),
-                transducer: text(at(16, 80), 80),
+                is_status: is_bdf
+                    && label.eq_ignore_ascii_case("status")
+                    && Note::parse(&transducer).is_none(),
+                label,
+                transducer,
                 unit: text(at(96, 8), 8),
                 range: [104, 112, 120, 128].map(|before| text::written_number(&text(at(before, 8), 8))),
                 samples: samples as usize,

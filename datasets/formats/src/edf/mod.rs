@@ -3,14 +3,14 @@
 mod annotations;
 mod header;
 
-use std::ops::Range;
-
 use header::{Field, Header};
 use myogrid_core::{Event, Result, TrackKind, ensure};
 
 use crate::draft::Trace;
 use crate::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
 use crate::note::Note;
+use crate::sieve::Sieve;
+use crate::stretch::Stretch;
 use crate::timeline::gap_warning;
 
 /// The annotation by which MNE and myogrid mark samples that are only padding.
@@ -39,55 +39,95 @@ pub struct File {
     pub warnings: Vec<String>,
 }
 
-pub fn read(bytes: &[u8]) -> Result<File> {
-    let header = Header::parse(bytes)?;
+pub fn read(file: &std::fs::File, mut sieve: Sieve) -> Result<File> {
+    let header = Header::read(file)?;
     let mut warnings = Vec::new();
-    let records = records(&header, bytes, &mut warnings)?;
+    let records = Records::of(&header, file, sieve.is_outline(), &mut warnings)?;
     let (notes, signals): (Vec<_>, Vec<_>) = header.fields.iter().partition(|field| field.is_annotations());
     ensure!(!signals.is_empty(), "the file holds only annotations; open the one with the signals");
     ensure!(header.record_seconds > 0.0, "its records last {} s, so {DAMAGED}", header.record_seconds);
-    let (stamps, mut events) = annotations::read(&records, &notes)?;
+    let (mut stamps, mut events) = (vec![None; records.count], Vec::new());
+    if !notes.is_empty() {
+        records.each(|index, record| {
+            annotations::read(record, &notes, &mut events).map(|stamp| stamps[index] = stamp)
+        })?;
+    }
     let fastest = signals.iter().map(|field| field.samples).max().unwrap_or(1) as f64 / header.record_seconds;
     let starts = record_starts(&header, &stamps, fastest, &mut warnings)?;
     let per_record: usize = signals.iter().map(|field| field.samples).sum();
     let length = starts[starts.len() - 1] / header.record_seconds + 1.0;
     limits::check_size(signals.len(), 0)?;
-    limits::check_gaps(per_record * records.len(), per_record as f64 * length)?;
+    limits::check_gaps(per_record * records.count, per_record as f64 * length)?;
 
     let origin = stamps[0].unwrap_or(0.0);
     events.iter_mut().for_each(|event| event.onset -= origin);
     let padding: Vec<_> =
         events.extract_if(.., |event| event.text == PADDING && event.duration > Some(0.0)).collect();
-    let mut traces = Vec::new();
-    for field in signals {
-        let mut trace = decode(&header, field, &records, &starts);
-        cut_out(&mut trace, &padding);
+    let mut traces: Vec<_> =
+        signals.iter().map(|field| described(&header, field, sieve.next_trace())).collect();
+    let mut wanted: Vec<_> =
+        signals.into_iter().zip(&mut traces).filter(|(_, trace)| trace.samples.is_empty()).collect();
+    wanted.iter_mut().for_each(|(field, trace)| trace.samples.reserve_exact(field.samples * records.count));
+    records.each(|index, record| {
+        wanted.iter_mut().for_each(|(field, trace)| decode(&header, field, record, starts[index], trace));
+        Ok(())
+    })?;
+    wanted.into_iter().for_each(|(_, trace)| cut_out(trace, &padding));
+    for trace in &traces {
         if trace.kind == Some(TrackKind::Auxiliary) {
-            events.extend(triggers(&trace).take(MAX_EVENTS.saturating_sub(events.len())));
+            events.extend(triggers(trace).take(MAX_EVENTS.saturating_sub(events.len())));
         }
         warnings.extend(trace.fault.iter().map(|fault| format!("`{}` is not used: {fault}", trace.name)));
-        traces.push(trace);
     }
-    if let Some(spans) = traces[0].spans.as_ref().filter(|spans| spans.len() > 1) {
-        warnings.push(gap_warning(spans.len() - 1, spans[0].end as f64 / traces[0].rate));
+    let first = traces.iter().find_map(|trace| Some((trace.spans.as_ref()?, trace.rate)));
+    if let Some((spans, rate)) = first.filter(|(spans, _)| spans.len() > 1) {
+        warnings.push(gap_warning(spans.len() - 1, spans[0].end as f64 / rate));
     }
     Ok(File { format: header.format(), traces, events, warnings })
 }
 
-fn records<'a>(header: &Header, bytes: &'a [u8], warnings: &mut Vec<String>) -> Result<Vec<&'a [u8]>> {
-    let size = header.fields.last().map_or(0, |field| field.bytes.end);
-    let data = &bytes[header.size..];
-    ensure!((1..=data.len()).contains(&size), "it holds no whole record, so {TRUNCATED}");
-    let available = data.len() / size;
-    let count = header.records.map_or(available, |stated| stated.min(available));
-    match header.records {
+/// The whole records of a file.
+struct Records<'a> {
+    bytes: Stretch<'a>,
+    /// Of each, in bytes.
+    size: usize,
+    count: usize,
+}
+
+impl<'a> Records<'a> {
+    fn of(
+        header: &Header,
+        file: &'a std::fs::File,
+        only_first: bool,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let size = header.fields.last().map_or(0, |field| field.bytes.end);
+        let data = (file.metadata()?.len() as usize).saturating_sub(header.size);
+        ensure!((1..=data).contains(&size), "it holds no whole record, so {TRUNCATED}");
+        let available = data / size;
+        let count = header.records.map_or(available, |stated| stated.min(available));
+        match header.records {
         None => warnings.push(format!("the header has no record count, as when a recording is not closed; all {count} whole records were read")),
         Some(stated) if stated != available => warnings.push(format!(
             "the header states {stated} records, but the file holds {available}, so it may be truncated or unfinished; {count} were read"
         )),
         Some(_) => {}
     }
-    Ok(data.chunks_exact(size).take(count).collect())
+        let count = if only_first { 1 } else { count };
+        Ok(Self {
+            bytes: Stretch::InFile { file, start: header.size as u64, length: count * size },
+            size,
+            count,
+        })
+    }
+
+    /// Hands over each with its index.
+    fn each(&self, mut take: impl FnMut(usize, &[u8]) -> Result<()>) -> Result<()> {
+        let mut indices = 0..;
+        self.bytes.in_pieces(self.size, |piece| {
+            piece.chunks(self.size).zip(&mut indices).try_for_each(|(record, index)| take(index, record))
+        })
+    }
 }
 
 /// Each record's start in seconds from the first. Only a jump of over half a sample at `rate` Hz is a gap.
@@ -132,45 +172,45 @@ fn record_starts(
     Ok(starts)
 }
 
-fn decode(header: &Header, field: &Field, records: &[&[u8]], starts: &[f64]) -> Trace {
-    let rate = field.samples as f64 / header.record_seconds;
+/// Gives `blank` all that the header says of a signal.
+fn described(header: &Header, field: &Field, blank: Trace) -> Trace {
     let note = Note::parse(&field.transducer);
-    let is_status = header.is_bdf && note.is_none() && field.label.eq_ignore_ascii_case("status");
+    let is_trigger = field.is_status
+        || (note.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
+    Trace {
+        name: field.label.clone(),
+        unit: if field.is_status { "" } else { &field.unit }.into(),
+        rate: field.samples as f64 / header.record_seconds,
+        kind: is_trigger.then_some(TrackKind::Auxiliary),
+        fault: (field.scale().is_none() && !field.is_status)
+            .then(|| "its range in the header is empty".into()),
+        note,
+        ..blank
+    }
+}
+
+/// Appends a signal's part of the record that starts at `start` seconds.
+fn decode(header: &Header, field: &Field, record: &[u8], start: f64, trace: &mut Trace) {
     let scale = field.scale();
     // The upper bits of BioSemi's status are flags of the amplifier.
     let value = |digital: i32| match scale {
-        _ if is_status => (digital & 0xffff) as f32,
+        _ if field.is_status => (digital & 0xffff) as f32,
         Some((gain, offset)) => (f64::from(digital) * gain + offset) as f32,
         None => f32::NAN,
     };
-    let mut samples = Vec::with_capacity(field.samples * records.len());
-    let mut spans: Vec<Range<usize>> = Vec::new();
-    for (record, start) in records.iter().zip(starts) {
-        let mut first = ((start * rate).round() as usize).max(samples.len());
-        let follows = spans.last().is_some_and(|span| span.end == first);
-        samples.resize(first, 0.0);
-        let bytes = &record[field.bytes.clone()];
-        if header.is_bdf {
-            samples.extend(
-                bytes.as_chunks().0.iter().map(|&[a, b, c]| value(i32::from_le_bytes([0, a, b, c]) >> 8)),
-            );
-        } else {
-            samples.extend(bytes.as_chunks().0.iter().map(|&pair| value(i16::from_le_bytes(pair).into())));
-        }
-        if follows {
-            first = spans.pop().map_or(first, |span| span.start);
-        }
-        spans.push(first..samples.len());
+    let (samples, spans) = (&mut trace.samples, trace.spans.get_or_insert_default());
+    let first = ((start * trace.rate).round() as usize).max(samples.len());
+    samples.resize(first, 0.0);
+    let bytes = &record[field.bytes.clone()];
+    if header.is_bdf {
+        samples.extend(
+            bytes.as_chunks().0.iter().map(|&[a, b, c]| value(i32::from_le_bytes([0, a, b, c]) >> 8)),
+        );
+    } else {
+        samples.extend(bytes.as_chunks().0.iter().map(|&pair| value(i16::from_le_bytes(pair).into())));
     }
-    let is_trigger = is_status
-        || (note.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
-    Trace {
-        spans: Some(spans),
-        kind: is_trigger.then_some(TrackKind::Auxiliary),
-        fault: (scale.is_none() && !is_status).then(|| "its range in the header is empty".into()),
-        note,
-        ..Trace::new(&field.label, if is_status { "" } else { &field.unit }, rate, samples)
-    }
+    let continued = spans.pop_if(|span| span.end == first);
+    spans.push(continued.map_or(first, |span| span.start)..samples.len());
 }
 
 /// Makes a gap of each stretch of padding, and drops it at the end.

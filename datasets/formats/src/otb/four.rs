@@ -5,24 +5,27 @@ use std::collections::BTreeMap;
 use myogrid_core::{Grid, MICROVOLT, Result, TrackKind, bail, ensure, montage};
 use roxmltree::Node;
 
+use super::Columns;
 use crate::archive::Members;
 use crate::draft::{Draft, Topic, Trace};
 use crate::grids::{self, places};
 use crate::limits::{self, DAMAGED, TRUNCATED};
 use crate::numbers::NumberType;
+use crate::sieve::Sieve;
 use crate::{ReadOptions, units, xml};
 
-pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
+pub fn read(members: &Members, options: &ReadOptions, sieve: &mut Sieve) -> Result<Draft> {
     let mut draft = Draft::new("OTB4", options);
     for (start, is_feedback) in [("tracks_", false), ("trapezoidaltracks_", true)] {
         for (_, bytes) in members.ending(".xml").filter(|(name, _)| name.to_lowercase().starts_with(start)) {
             let content = xml::decode(bytes)?;
             let document = xml::parse(&content)?;
             let tracks: Vec<_> = xml::children(document.root_element(), "TrackInfo").collect();
-            let traces = read_tracks(&tracks, members, is_feedback, &mut draft)?;
             if is_feedback {
+                let traces = read_tracks(&tracks, members, true, &mut Sieve::default(), &mut draft)?;
                 push_feedback(traces.into_iter().flatten().collect(), &mut draft)?;
             } else {
+                let traces = read_tracks(&tracks, members, false, sieve, &mut draft)?;
                 tracks
                     .into_iter()
                     .zip(traces)
@@ -39,6 +42,7 @@ fn read_tracks(
     tracks: &[Node],
     members: &Members,
     is_feedback: bool,
+    sieve: &mut Sieve,
     draft: &mut Draft,
 ) -> Result<Vec<Vec<Trace>>> {
     limits::check_size(tracks.len(), 0)?;
@@ -49,7 +53,7 @@ fn read_tracks(
     let mut traces = vec![Vec::new(); tracks.len()];
     for (name, sharing) in by_member {
         let bytes =
-            members.get(name).ok_or_else(|| format!("`{name}` is not in the archive, so {TRUNCATED}"))?;
+            members.stretch(name).ok_or_else(|| format!("`{name}` is not in the archive, so {TRUNCATED}"))?;
         let (first, nodes) = (sharing[0].1, sharing.iter().map(|(_, track)| *track).collect::<Vec<_>>());
         let stored = match xml::count(first, "SampleSize") {
             _ if is_feedback => NumberType::F64,
@@ -63,11 +67,11 @@ fn read_tracks(
         let stated = |field| xml::count(first, field).ok().filter(|&width| width > 0);
         let width =
             stated("TotalChannelsInFile").or(stated("ChannelsInBlock")).unwrap_or(counts.iter().sum());
-        let mut columns = super::columns(name, bytes, stored, width, draft)?;
+        let mut columns = Columns::read(name, bytes, stored, width, sieve, draft)?;
         let starts = first_columns(&nodes, &counts, width, is_feedback)?;
         for (((index, track), start), count) in sharing.into_iter().zip(starts).zip(counts) {
-            let taken = (start..start + count).map(|column| super::take_column(&mut columns, column));
-            traces[index] = scaled(track, taken.collect::<Result<_>>()?, stored, draft)?;
+            let taken = (start..start + count).map(|column| columns.take(column)).collect::<Result<_>>()?;
+            traces[index] = scaled(track, taken, columns.frames, stored, draft)?;
         }
     }
     Ok(traces)
@@ -97,7 +101,13 @@ fn is_control(track: Node) -> bool {
     xml::value(track, "IsControl").eq_ignore_ascii_case("true")
 }
 
-fn scaled(track: Node, columns: Vec<Vec<f32>>, stored: NumberType, draft: &mut Draft) -> Result<Vec<Trace>> {
+fn scaled(
+    track: Node,
+    columns: Vec<Trace>,
+    frames: usize,
+    stored: NumberType,
+    draft: &mut Draft,
+) -> Result<Vec<Trace>> {
     let title = Some(xml::value(track, "SubTitle"))
         .filter(|title| !title.is_empty())
         .unwrap_or(xml::value(track, "Title"));
@@ -126,7 +136,7 @@ fn scaled(track: Node, columns: Vec<Vec<f32>>, stored: NumberType, draft: &mut D
     if xml::value(track, "IsProcessing").eq_ignore_ascii_case("true") && stored != NumberType::F64 {
         draft.warnings.push(format!("`{title}` was processed in OTBioLab, so it is not the raw signal"));
     }
-    let seconds = columns.first().map_or(0.0, |column| column.len() as f64 / rate);
+    let seconds = frames as f64 / rate;
     if let Some(stated) = xml::number(track, "TimeDuration").filter(|&t| t > 0.0 && (t - seconds).abs() > 1.0)
     {
         draft.warnings.push(format!(
@@ -134,9 +144,9 @@ fn scaled(track: Node, columns: Vec<Vec<f32>>, stored: NumberType, draft: &mut D
         ));
     }
     let is_single = columns.len() == 1;
-    let trace = |(samples, number)| {
+    let trace = |(counts, number)| {
         let name = if is_single { title.into() } else { format!("{title} ({number})") };
-        Trace { muscle: super::muscle(xml::value(track, "Muscle")), ..Trace::new(name, unit, rate, samples) }
+        Trace { name, unit: unit.into(), rate, muscle: super::muscle(xml::value(track, "Muscle")), ..counts }
             .scaled(step)
     };
     Ok(columns.into_iter().zip(1usize..).map(trace).collect())

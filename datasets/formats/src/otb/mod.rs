@@ -10,43 +10,65 @@ use crate::archive::Members;
 use crate::draft::{Draft, Topic, Trace};
 use crate::limits::{self, DAMAGED, TRUNCATED};
 use crate::numbers::{Matrix, NumberType, Numbers};
+use crate::sieve::Sieve;
+use crate::stretch::Stretch;
 use crate::{ReadOptions, detect, grids};
 
-pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
+pub fn read(members: &Members, options: &ReadOptions, mut sieve: Sieve) -> Result<Draft> {
     if let Some(name) = &members.repeated {
         bail!("the archive holds `{name}` twice; keep one recording in each archive");
     }
     if members.get("Tracks_000.xml").is_some() {
-        return four::read(members, options);
+        return four::read(members, options, &mut sieve);
     }
-    ensure!(members.ending(".sig").next().is_some(), "this archive holds no signal, so {}", detect::UNKNOWN);
-    plus::read(members, options)
+    ensure!(members.signals().next().is_some(), "this archive holds no signal, so {}", detect::UNKNOWN);
+    plus::read(members, options, &mut sieve)
 }
 
-/// The channels of a member that holds interleaved frames.
-fn columns(
-    name: &str,
-    bytes: &[u8],
-    stored: NumberType,
-    width: usize,
-    draft: &mut Draft,
-) -> Result<Vec<Vec<f32>>> {
-    limits::check_size(width, 0)?;
-    ensure!(width > 0, "`{name}` is said to have no channels, so {DAMAGED}");
-    let frame = width * stored.size();
-    ensure!(bytes.len() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
-    if !bytes.len().is_multiple_of(frame) {
-        draft
-            .warnings
-            .push(format!("`{name}` ends within a frame, which was dropped; the file may be truncated"));
-    }
-    Matrix::of_frames(width, Numbers::little_endian(stored, bytes)).channels(true)
+/// The channels of a member that holds interleaved frames, as counts with no name or rate.
+struct Columns {
+    frames: usize,
+    traces: Vec<Option<Trace>>,
 }
 
-/// Each column belongs to one channel, so that a description cannot multiply the data.
-fn take_column(columns: &mut [Vec<f32>], index: usize) -> Result<Vec<f32>> {
-    let column = columns.get_mut(index).map(std::mem::take).filter(|column| !column.is_empty());
-    Ok(column.ok_or_else(|| format!("its channels overlap or lie outside the frame, so {DAMAGED}"))?)
+impl Columns {
+    fn read(
+        name: &str,
+        bytes: Stretch,
+        stored: NumberType,
+        width: usize,
+        sieve: &mut Sieve,
+        draft: &mut Draft,
+    ) -> Result<Self> {
+        limits::check_size(width, 0)?;
+        ensure!(width > 0, "`{name}` is said to have no channels, so {DAMAGED}");
+        let frame = width * stored.size();
+        ensure!(bytes.len() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
+        if !bytes.len().is_multiple_of(frame) {
+            draft
+                .warnings
+                .push(format!("`{name}` ends within a frame, which was dropped; the file may be truncated"));
+        }
+        let frames = bytes.len() / frame;
+        limits::check_size(width, frames)?;
+        let mut traces: Vec<_> = (0..width).map(|_| sieve.next_trace()).collect();
+        let samples = traces.iter_mut().map(|trace| &mut trace.samples).enumerate();
+        let mut wanted: Vec<_> = samples.filter(|(_, samples)| samples.is_empty()).collect();
+        wanted.iter_mut().for_each(|(_, samples)| samples.reserve_exact(frames));
+        if !wanted.is_empty() {
+            bytes.in_pieces(frame, |piece| {
+                Matrix::of_frames(width, Numbers::little_endian(stored, piece)).append_rows(&mut wanted);
+                Ok(())
+            })?;
+        }
+        Ok(Self { frames, traces: traces.into_iter().map(Some).collect() })
+    }
+
+    /// Each column belongs to one channel, so that a description cannot multiply the data.
+    fn take(&mut self, index: usize) -> Result<Trace> {
+        let trace = self.traces.get_mut(index).and_then(Option::take);
+        Ok(trace.ok_or_else(|| format!("its channels overlap or lie outside the frame, so {DAMAGED}"))?)
+    }
 }
 
 /// The amplifier counts its samples, so a jump in the count shows that some were lost.

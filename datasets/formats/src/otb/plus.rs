@@ -3,11 +3,14 @@
 use myogrid_core::{MICROVOLT, Result, TrackKind, bail, ensure, montage};
 use roxmltree::Node;
 
+use super::Columns;
 use super::scale::Input;
 use crate::archive::Members;
 use crate::draft::{Draft, Topic, Trace};
 use crate::limits::DAMAGED;
 use crate::numbers::{Matrix, NumberType, Numbers};
+use crate::sieve::Sieve;
+use crate::stretch::Stretch;
 use crate::{ReadOptions, grids, xml};
 
 const NO_DEVICE: &str = "the signal has no OTB+ description, so this is an old .otb file or a truncated one; \
@@ -23,7 +26,7 @@ struct Channel<'a> {
     trace: Trace,
 }
 
-pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
+pub fn read(members: &Members, options: &ReadOptions, sieve: &mut Sieve) -> Result<Draft> {
     let (name, bytes) = acquisition(members, options)?;
     let description = xml::decode(members.get(&format!("{name}.xml")).ok_or(NO_DEVICE)?)?;
     let document = xml::parse(&description)?;
@@ -36,14 +39,13 @@ pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
     let stored = if bits == 24 { NumberType::I32 } else { NumberType::I16 };
     let mut draft = Draft::new("OTB+", options);
     let mut columns =
-        super::columns(name, bytes, stored, xml::count(root, "DeviceTotalChannels")?, &mut draft)?;
-    let frames = columns[0].len();
+        Columns::read(name, bytes, stored, xml::count(root, "DeviceTotalChannels")?, sieve, &mut draft)?;
 
     let mut channels = Vec::new();
     for adapter in xml::children(root, "Channels").flat_map(|all| xml::children(all, "Adapter")) {
         for node in xml::children(adapter, "Channel") {
             let column = xml::count(adapter, "ChannelStartIndex")? + xml::count(node, "Index")?;
-            let counts = Trace::new("", "", rate, super::take_column(&mut columns, column)?);
+            let counts = Trace { rate, ..columns.take(column)? };
             channels.push(channel(&device, bits, [adapter, node], column, counts, &mut draft));
         }
     }
@@ -58,7 +60,7 @@ pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
             if first.mode.is_some() { channels.iter().take_while(is_alike).take(most).count() } else { 1 };
         push(&device, channels.drain(..count).collect(), &mut draft)?;
     }
-    push_processed(members, rate, frames, &mut draft)?;
+    push_processed(members, rate, columns.frames, &mut draft)?;
     if draft.guess_force().is_some_and(|name| name.starts_with("performed path")) {
         draft.assume(Topic::Force, "the second processed track is taken as the force, as in trapezoid feedback; confirm with `--force performed`");
     }
@@ -75,8 +77,8 @@ pub fn read(members: &Members, options: &ReadOptions) -> Result<Draft> {
 }
 
 /// The stem and content of the `.sig`. There are several where one acquisition was imported into another.
-fn acquisition<'a>(members: &'a Members, options: &ReadOptions) -> Result<(&'a str, &'a [u8])> {
-    let all: Vec<_> = members.ending(".sig").map(|(name, bytes)| (&name[..name.len() - 4], bytes)).collect();
+fn acquisition<'a>(members: &'a Members, options: &ReadOptions) -> Result<(&'a str, Stretch<'a>)> {
+    let all: Vec<_> = members.signals().collect();
     let wanted = options.variable.as_deref().map(|name| name.trim_end_matches(".sig"));
     match (&all[..], all.iter().find(|(name, _)| Some(*name) == wanted)) {
         ([one], _) | (_, Some(one)) => Ok(*one),
