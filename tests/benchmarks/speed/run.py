@@ -141,16 +141,18 @@ def real_sample(program, folder, options):
         f"{column}:{rows}" for column, rows in re.findall(r"column (\d+) rows (\d+-\d+)", ours["cv_channels"])
     ]
     script = [sys.executable, HERE / "with_openhdemg.py", path, ours["from"], ours["to"], *runs]
+    # With no libraries beside it, the program uses the stock plugins inside it, as after `cargo install`.
+    alone = shutil.copy(program, folder)
     contenders = {
         "myogrid": lambda: run(program, "analyze", path),
         "openhdemg": lambda: run(*script),
-        "myogrid, 1 job": lambda: run(program, "analyze", path, "--jobs", 1),
+        "myogrid, plugins linked": lambda: run(alone, "analyze", path),
         "reading the bytes": lambda: reading([path]),
     }
-    usual, peer, one, _ = interleaved(contenders, options.rounds).values()
+    usual, peer, linked, _ = interleaved(contenders, options.rounds).values()
     check_agreement([ours], [json.loads(peer.printed.splitlines()[-1])])
     print(
-        f"  {peer.seconds / usual.seconds:.1f} × openhdemg; {peer.seconds / one.seconds:.1f} × with one job"
+        f"  {peer.seconds / usual.seconds:.1f} × openhdemg; {peer.seconds / linked.seconds:.1f} × if linked"
     )
 
 

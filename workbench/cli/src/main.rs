@@ -9,6 +9,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{Status, analyze, batch, check, demo, files, init, live, model, plugin, run, simulate, tui};
+use myogrid_engine::worker::HugePages;
+
+#[global_allocator]
+static ALLOCATOR: HugePages = HugePages;
 
 /// Muscle-fatigue analysis of high-density surface EMG.
 #[derive(Parser)]

@@ -143,12 +143,17 @@ fn interleave(traces: Vec<Trace>, montage: &str) -> Result<Signal<'static>> {
         header.spans = cut.filter(|span| !span.is_empty()).collect();
     }
     header.check()?;
-    let mut samples = vec![f32::NAN; frames * width];
-    for (tile, out) in samples.chunks_mut(TILE * width).enumerate() {
-        for (place, trace) in traces.iter().enumerate() {
-            let values = trace.samples.get(tile * TILE..).unwrap_or_default();
-            out.chunks_exact_mut(width).zip(values).for_each(|(frame, &value)| frame[place] = value);
+    // The tile stays in the processor's cache, so the signal is written only once, and in order.
+    let (mut samples, mut tile) = (Vec::with_capacity(frames * width), vec![[0.0; TILE]; width]);
+    for start in (0..frames).step_by(TILE) {
+        for (row, trace) in tile.iter_mut().zip(&traces) {
+            let rest = trace.samples.get(start..).unwrap_or_default();
+            match rest.first_chunk() {
+                Some(whole) => *row = *whole,
+                None => *row = std::array::from_fn(|frame| rest.get(frame).copied().unwrap_or(f32::NAN)),
+            }
         }
+        (0..TILE.min(frames - start)).for_each(|frame| samples.extend(tile.iter().map(|row| row[frame])));
     }
     Signal::new(header, samples)
 }

@@ -46,7 +46,8 @@ impl Status {
 /// Runs a batch with a progress bar, and tells of its warnings and failures.
 fn execute(batch: &Batch, running: &Running, out: Option<&Path>) -> Result<Results> {
     out.map(myogrid_engine::results::check_writable).transpose()?;
-    with_progress(running, |pool, tell| batch.run(pool, tell)).inspect(view::problems)
+    let run = if out.is_some() { Batch::run } else { Batch::run_to_show };
+    with_progress(running, |pool, tell| run(batch, pool, tell)).inspect(view::problems)
 }
 
 /// Does work under a progress bar, on no more cores than a scheduler has granted.

@@ -110,7 +110,7 @@ impl Study {
         let pipeline_error =
             Batch::of_study(self, overrides, catalog).map(|(_, found)| problems.extend(found)).err();
         let listed: Vec<_> = self.entries.iter().filter(|entry| !entry.file.is_empty()).collect();
-        match Batch::only_reading(self, &listed, catalog).run(pool, tell) {
+        match Batch::only_reading(self, &listed, catalog).run_to_show(pool, tell) {
             Err(error) => problems.push(Problem { line: None, blocks: true, message: error.to_string() }),
             Ok(results) => {
                 let entry = |line: &str| listed.iter().find(|entry| entry.line.to_string() == line);

@@ -61,6 +61,7 @@ pub fn serve(threads: usize) -> ! {
     // When a plugin exhausts the memory, the kernel is to end this process and not the user's other work.
     #[cfg(target_os = "linux")]
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
+    super::allocator::prepare_heap();
     let (sender, requests) = mpsc::channel::<Request>();
     // This thread notices a parent that was killed even while a step hangs.
     std::thread::spawn(move || {

@@ -4,10 +4,24 @@ use std::io::{self, BufRead, Read, Write};
 
 /// Starts every message, so that whatever a plugin prints in between is passed over. Its first byte occurs only once.
 const MARK: &[u8] = b"\xf8myogrid-message\n";
+const SHORT: usize = 1 << 20;
 
 pub fn write(out: &mut impl Write, message: &[u8]) -> io::Result<()> {
     out.write_all(&[MARK, &(message.len() as u64).to_le_bytes()].concat())?;
     out.write_all(message)?;
+    out.flush()
+}
+
+/// The same with one call to the system if it is short, since each wakes the other side.
+pub fn write_at_once(out: &mut impl Write, message: &[u8]) -> io::Result<()> {
+    if message.len() > SHORT {
+        return write(out, message);
+    }
+    let mut whole = Vec::new();
+    write(&mut whole, message)?;
+    // Standard output holds back what follows the last line break.
+    whole.push(b'\n');
+    out.write_all(&whole)?;
     out.flush()
 }
 
@@ -22,7 +36,7 @@ pub fn read(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     let mut length = [0; 8];
     input.read_exact(&mut length)?;
     let (length, mut message) = (u64::from_le_bytes(length), Vec::new());
-    message.reserve(length.min(1 << 20) as usize);
+    message.reserve(length.min(SHORT as u64) as usize);
     let is_whole = input.take(length).read_to_end(&mut message)? as u64 == length;
     if is_whole { Ok(message) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
 }

@@ -1,5 +1,7 @@
 //! Worker processes. Readers and plugins run in them, so that a crash or a hang costs one recording.
 
+#[allow(unsafe_code)]
+mod allocator;
 mod child;
 pub(crate) mod frame;
 mod memory;
@@ -12,6 +14,7 @@ mod wire;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+pub use allocator::HugePages;
 pub use child::serve;
 use myogrid_core::Table;
 use myogrid_formats::ReadOptions;

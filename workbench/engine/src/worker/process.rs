@@ -14,7 +14,7 @@ use myogrid_sdk::host::Failure;
 
 use super::supervised::Supervised;
 use super::wire::{self, Answer, Reply, Request};
-use super::{Outcome, Parcel, Task, WORKER_ARGUMENT};
+use super::{Outcome, Parcel, Task, WORKER_ARGUMENT, allocator};
 use crate::pipeline::PlannedStep;
 use crate::plugins::{Origin, Reader};
 
@@ -22,10 +22,6 @@ use crate::plugins::{Origin, Reader};
 const LOAD_LIMIT: Duration = Duration::from_secs(60);
 /// How long a plugin may take to read a file, outside a run.
 const READ_LIMIT: Duration = Duration::from_secs(600);
-/// Has glibc reuse one signal's memory for the next, and ask for huge pages. Otherwise a worker spends much of
-/// its time being handed fresh memory, 4 kB at a time.
-const ALLOCATOR_SETTINGS: &str =
-    "glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=100000000:glibc.malloc.hugetlb=1";
 const UNEXPECTED: &str = "the worker's answer does not fit the question; was myogrid replaced while it ran?";
 
 struct Process {
@@ -39,7 +35,7 @@ impl Process {
         let mut command = Command::new(std::env::current_exe()?);
         command.args([WORKER_ARGUMENT, &threads.to_string()]).env("RUST_BACKTRACE", "0");
         if std::env::var_os("GLIBC_TUNABLES").is_none() {
-            command.env("GLIBC_TUNABLES", ALLOCATOR_SETTINGS);
+            command.env("GLIBC_TUNABLES", allocator::GLIBC_SETTINGS);
         }
         let (child, requests, output) = Supervised::start(&mut command)?;
         let (sender, replies) = mpsc::channel();

@@ -49,7 +49,7 @@ pub enum Answer {
 }
 
 pub fn send(out: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    frame::write(out, &postcard::to_stdvec(message).map_err(io::Error::other)?)
+    frame::write_at_once(out, &postcard::to_stdvec(message).map_err(io::Error::other)?)
 }
 
 /// The next message; an error once the other side has gone.

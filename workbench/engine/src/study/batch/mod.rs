@@ -255,9 +255,26 @@ impl Batch {
 
     /// Runs everything. A recording that fails is listed in the results, and the others go on.
     pub fn run(&self, pool: &Pool, tell: &(dyn Fn(Event) + Sync)) -> Result<Results> {
+        self.run_with_hash(None, pool, tell)
+    }
+
+    /// The same for results that are only shown. Their provenance has no hashes, which saves reading each file again.
+    pub fn run_to_show(&self, pool: &Pool, tell: &(dyn Fn(Event) + Sync)) -> Result<Results> {
+        self.run_with_hash(Some(""), pool, tell)
+    }
+
+    fn run_with_hash(
+        &self,
+        hash: Option<&str>,
+        pool: &Pool,
+        tell: &(dyn Fn(Event) + Sync),
+    ) -> Result<Results> {
+        let task = |index, pass: &Pass| {
+            Ok(Task { input_hash: hash.map(String::from), ..self.task(index, &pass.shared)? })
+        };
         let (outcomes, end) = self.advance(
             usize::MAX,
-            &|pass| Ok(pool.run(&pass.recordings, &|index| self.task(index, &pass.shared), tell)),
+            &|pass| Ok(pool.run(&pass.recordings, &|index| task(index, pass), tell)),
             &|step, tables, rows| pool.worker(pool.jobs).study_step(step, tables, rows),
         )?;
         self.gather(outcomes, end.shared, pool.jobs)
