@@ -212,8 +212,8 @@ fn sound_electrodes_beside_the_zone_of_a_linear_array_are_kept_and_bad_ones_foun
         for faults in [vec![], vec![(5, Fault::Detached)]] {
             let planted: Vec<_> = faults.iter().map(|fault| fault.0).collect();
             let simulation = Trial { faults, ..short_trial(67, 4.0) }.record(&muscle).unwrap();
-            lab.analyze_recording(&simulation.recording, "--out out --no-report");
-            assert_eq!(bad_electrodes(&lab), planted, "{code}");
+            let row = &lab.analyze_recording(&simulation.recording, "--out out --no-report")[0];
+            assert_eq!(bad_electrodes(&lab), planted, "{code}: {}", warnings(row));
         }
     }
 }

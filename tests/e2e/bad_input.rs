@@ -52,10 +52,16 @@ fn a_nan_stretch_is_a_gap_and_the_rest_keeps_its_values() {
     );
     lab.run("analyze gap.h5").exits(0).says(&["gap.h5", "NaN", "5.60 s", "span a gap"]);
     let row = &lab.analyze("gap.h5", window)[0];
-    assert!(row["mnf_middle"].is_null() && warnings(row).contains("the segment spans a gap"), "{row}");
+    assert_within("lost", number(row, "lost_pct"), 100.0 * 0.6 / 7.0, 0.01);
+    assert_percent(
+        "the middle, moved clear of the gap",
+        number(row, "mnf_middle"),
+        number(&whole, "mnf_middle"),
+        10.0,
+    );
     assert_percent("rms", number(row, "rms"), number(&whole, "rms"), 3.0);
     let epochs = lab.csv("out/epochs.csv");
-    assert_eq!(epochs.len(), whole_epochs.len() - 1);
+    assert_eq!(epochs.len(), whole_epochs.len() - 2);
     for epoch in &epochs {
         let same = whole_epochs.iter().find(|other| other["time"] == epoch["time"]).unwrap();
         ["rms", "mnf", "cv"]

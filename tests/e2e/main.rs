@@ -5,6 +5,7 @@ mod bad_input;
 mod contractions;
 mod demo;
 mod drafting;
+mod faults;
 mod formats;
 mod live;
 mod maximal_force;

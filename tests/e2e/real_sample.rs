@@ -3,7 +3,7 @@
 use crate::support::*;
 
 pub const RECORDING: &str = "vastus-lateralis/otb_testfile.mat";
-const REFERENCE_WINDOW: &str = "--from 8 --to 24 --bad none";
+const REFERENCE_WINDOW: &str = "--from 8 --to 24 --bad none --set epochs.step=1";
 
 #[test]
 fn the_file_is_read_as_exported() {

@@ -72,7 +72,7 @@ fn a_study_writes_every_table_and_averages_repeats_within_subject_first() {
         assert_eq!(stored.tables.iter().find(|table| table.0 == name).unwrap().1.rows(), rows.len());
     }
     let provenance: serde_json::Value = serde_json::from_str(&stored.provenance).unwrap();
-    assert_eq!(provenance["pipelines"][0]["steps"][0]["parameters"]["order"], 4.0);
+    assert_eq!(provenance["pipelines"][0]["steps"][2]["parameters"]["order"], 4.0);
     assert!(provenance["recordings"][4]["hash"].as_str().unwrap().starts_with("blake3:"));
 }
 

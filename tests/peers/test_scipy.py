@@ -63,7 +63,8 @@ def test_spectra_measures_and_trends_match(lab, rate):
     np.testing.assert_allclose(whole["power_norm"].sum() * frequency[1], 1, rtol=1e-6)
 
     epochs = lab.csv("out/epochs.csv")
-    cuts = [single[round(k * rate) :][: round(rate / 2)] for k in range(6)]
+    cuts = [single[round(k * rate / 2) :][: round(rate / 2)] for k in range(len(epochs))]
+    assert len(epochs) >= 11
     expected = [frequencies(*signal.periodogram(cut, rate, "hann", axis=0)) for cut in cuts]
     np.testing.assert_allclose(epochs[["mnf", "mdf"]], expected, rtol=1e-5)
     line = stats.linregress(epochs["time"] - 1, epochs["mnf"])

@@ -34,7 +34,7 @@ class Comparison:
 
 
 def epochs_of(samples: Samples) -> list[Samples]:
-    return [samples[second * RATE :][: RATE // 2] for second in range(START, END)]
+    return np.split(samples[START * RATE : END * RATE], 2 * (END - START))
 
 
 def measures(samples: Samples, frequency: Samples, power: Samples) -> dict[str, float]:
@@ -56,7 +56,7 @@ def with_scipy(bench: Bench, columns: list[Samples]) -> Iterator[Comparison]:
     theirs = pd.DataFrame(
         measures(x, *signal.periodogram(x, RATE, "hann", axis=0)) for x in epochs_of(single)
     )
-    slopes = [stats.linregress(range(len(theirs)), theirs[name]).slope for name in whole]
+    slopes = [stats.linregress(theirs.index / 2, theirs[name]).slope for name in whole]
     yield Comparison(
         "SciPy", "RMS, MNF, MDF of the window", [summary[n] for n in whole], [*whole.values()], 1e-3
     )

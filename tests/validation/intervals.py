@@ -55,7 +55,7 @@ def study(bench: Bench, images: Path) -> dict[str, str]:
             found.append(summary["cv_slope"] - FALL)
         steady = bench.simulate(HOLDS + seed, SECONDS, f"{MUSCLE} --cv-slope 0")
         score("steady", bench.analyze_fully(steady.path), STEADY)
-        score("only 5 epochs", bench.analyze_fully(steady.path, "--to 5"), STEADY)
+        score("only 5 epochs", bench.analyze_fully(steady.path, "--to 2.5"), STEADY)
         score("75 % overlap", bench.analyze_fully(steady.path, "--set epochs.step=0.125"), STEADY)
         score("wandering", bench.analyze_samples(wandering(steady.samples(), seed), ARRAY), STEADY)
     shares = {case: {m: 100 * np.mean(o, axis=0) for m, o in by.items()} for case, by in outcomes.items()}

@@ -9,8 +9,10 @@ from pathlib import Path
 from string import Template
 
 import agreement
+import battery
 import electrodes
 import intervals
+import sound
 import velocity
 import zone
 from bench import Bench
@@ -36,7 +38,7 @@ def main() -> None:
     images = arguments.out / "images"
     parts: dict[str, str] = {}
     images.mkdir(parents=True, exist_ok=True)
-    for part in (agreement, velocity, zone, electrodes, intervals):
+    for part in (agreement, battery, sound, velocity, zone, electrodes, intervals):
         with tempfile.TemporaryDirectory() as folder:
             start = time.monotonic()
             parts |= part.study(Bench(program, recording, Path(folder), arguments.smoke), images)

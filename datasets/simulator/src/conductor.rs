@@ -6,14 +6,17 @@
 
 use myogrid_dsp::vectorised;
 
+use crate::layers::Layers;
+
 /// The spacing, in mm, of the points along a fibre and of the waveform's table.
 pub const STEP_MM: f64 = 0.25;
 /// Conductivity along the fibres over conductivity across them.
-const ANISOTROPY: f32 = 5.0;
+pub const ANISOTROPY: f32 = 5.0;
 /// The membrane potential is back at rest this many mm behind its front.
 const PULSE_MM: f64 = 16.0;
 
-/// One fibre. Distances are in mm: `across` and `along` the fibres, and `depth` under the skin.
+/// One fibre. Distances are in mm: `across` and `along` the fibres, and `depth` in the conductor:
+/// under the skin in a half-space, or under the fat if there are layers.
 pub struct Fibre {
     pub across: f64,
     pub depth: f64,
@@ -54,17 +57,26 @@ vectorised! {
 /// The fibres' potential at every site, for each [`STEP_MM`] that it has travelled, frame after frame.
 ///
 /// It depends on time only through the distance travelled, so one table serves every velocity.
-pub fn waveform(fibres: &[Fibre], sites: &Sites) -> Vec<f32> {
+pub fn waveform(fibres: &[Fibre], sites: &Sites, layers: Option<&Layers>) -> Vec<f32> {
     let width = sites.along.len();
     let points =
         |fibre: &Fibre, side: usize| ((fibre.tendons[side] - fibre.end_plate).abs() / STEP_MM) as usize;
     let longest = fibres.iter().map(|fibre| points(fibre, 0).max(points(fibre, 1))).max().unwrap_or(0);
     let mut seen = vec![0.0; longest * width];
     for fibre in fibres {
+        let profiles: Option<Vec<_>> = layers.map(|layers| {
+            sites.across.iter().map(|&x| layers.profile(fibre.depth, fibre.across - f64::from(x))).collect()
+        });
         for (side, direction) in [(0, -1.0), (1, 1.0)] {
             for (point, seen) in seen.chunks_exact_mut(width).take(points(fibre, side)).enumerate() {
                 let position = fibre.end_plate + direction * (point as f64 + 0.5) * STEP_MM;
-                add_dipole(fibre, position as f32, direction as f32, sites, seen);
+                let Some(profiles) = &profiles else {
+                    add_dipole(fibre, position as f32, direction as f32, sites, seen);
+                    continue;
+                };
+                for ((seen, profile), &z) in seen.iter_mut().zip(profiles).zip(&sites.along) {
+                    *seen += (direction * profile.at(position - f64::from(z))) as f32;
+                }
             }
         }
     }

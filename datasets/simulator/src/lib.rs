@@ -4,13 +4,17 @@
 //! fibres in an anisotropic volume conductor, whose potentials start at the innervation zone and end
 //! at the tendons. A [`Trial`] says what force it holds and what goes wrong in the recording.
 
+mod artefacts;
 mod conductor;
 mod disturbance;
+mod faults;
+mod layers;
 mod muscle;
 mod protocols;
 mod trial;
 
 pub use disturbance::{Fault, Hum, Noise};
+pub use faults::RecordingFault;
 pub use muscle::{Anatomy, Electrodes, Muscle};
 pub use protocols::{PROTOCOL_DEMOS, ProtocolDemo};
 pub use trial::{ForceChannel, Hold, HoldTruth, Simulation, Trial};

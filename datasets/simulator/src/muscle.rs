@@ -2,12 +2,11 @@ use myogrid_core::{Grid, Result, ensure};
 use rand::RngExt;
 
 use crate::conductor::{Fibre, STEP_MM, Sites, waveform};
+use crate::layers::{Layers, SKIN_MM};
 use crate::{Random, normal, random};
 
-/// Skin and fat, in mm.
+/// With no layers, the motor units start this many mm under the skin.
 const COVER_MM: f64 = 4.5;
-/// Motor units' centres lie down to this many mm under the cover.
-const THICKNESS_MM: f64 = 18.0;
 const FIBRES_PER_UNIT: usize = 4;
 /// The last unit is recruited at this % MVC.
 const LAST_THRESHOLD: f64 = 75.0;
@@ -46,6 +45,12 @@ pub struct Anatomy {
     pub cv_sd: f64,
     /// The single differential's RMS at 30 % MVC, in µV.
     pub amplitude: f64,
+    /// The fat's thickness in mm, under 1 mm of skin. With none, the conductor is one half-space.
+    pub fat: Option<f64>,
+    /// How deep the shallowest fibres lie under the skin, in mm; if `None`, under the fat, or else at 4.5 mm.
+    pub depth: Option<f64>,
+    /// How many mm deeper than that a motor unit's territory may start.
+    pub thickness: f64,
 }
 
 impl Anatomy {
@@ -65,6 +70,9 @@ impl Anatomy {
             half_length: 80.0,
             cv_sd: 0.0,
             amplitude: 100.0,
+            fat: None,
+            depth: None,
+            thickness: 18.0,
         }
     }
 
@@ -75,6 +83,14 @@ impl Anatomy {
         (0..columns)
             .map(|column| self.zone_row + self.zone_tilt * (column as f64 - (columns - 1) as f64 / 2.0))
             .collect()
+    }
+
+    /// The depth of the shallowest fibres in the conductor, in mm.
+    fn shallowest(&self) -> f64 {
+        match self.fat {
+            Some(fat) => self.depth.map_or(0.0, |depth| depth - fat - SKIN_MM),
+            None => self.depth.unwrap_or(COVER_MM),
+        }
     }
 
     /// The electrodes' positions with the zone at the origin, and the pairs of them that are neighbours in a column.
@@ -141,6 +157,16 @@ impl Muscle {
         );
         ensure!(anatomy.fibre_angle.is_finite(), "the fibres' angle is not a number");
         ensure!((0.0..=1e5).contains(&anatomy.amplitude), "the amplitude must be 0 to 100,000 µV");
+        ensure!(
+            anatomy.fat.is_none_or(|fat| (0.0..=30.0).contains(&fat)),
+            "the fat must be 0 to 30 mm thick"
+        );
+        ensure!(
+            anatomy.depth.is_none_or(|depth| (1.0..=40.0).contains(&depth)) && anatomy.shallowest() >= 0.0,
+            "the fibres' depth must be 1 to 40 mm, and under any skin and fat"
+        );
+        ensure!((1.0..=30.0).contains(&anatomy.thickness), "the muscle must be 1 to 30 mm thick");
+        let layers = anatomy.fat.map(|fat| Layers::new(fat, SKIN_MM));
         let (sites, neighbours) = anatomy.sites();
         ensure!(!neighbours.is_empty(), "the grid needs two neighbouring electrodes in a column");
         let width = sites.along.len();
@@ -160,7 +186,7 @@ impl Muscle {
             // Henneman's size principle: many small units early, a few large ones late.
             let rank = index as f64 / (anatomy.units - 1) as f64;
             let size = 8f32.powf(rank as f32);
-            let mut table = waveform(&fibres(&anatomy, reach, rank, &mut random), &sites);
+            let mut table = waveform(&fibres(&anatomy, reach, rank, &mut random), &sites, layers.as_ref());
             table.iter_mut().for_each(|value| *value *= size);
             let cv_offset = anatomy.cv_sd * normal(&mut random).clamp(-2.5, 2.5);
             let energy = measured.energy(&table, width);
@@ -219,8 +245,10 @@ impl Differentials {
 /// A few fibres that stand for one unit's, scattered over its territory, end plates and tendons.
 fn fibres(anatomy: &Anatomy, reach: f64, rank: f64, random: &mut Random) -> Vec<Fibre> {
     let radius = 1.5 + 2.5 * rank;
-    let (across, depth) =
-        (random.random_range(-reach..reach), COVER_MM + radius + random.random_range(0.0..THICKNESS_MM));
+    let (across, depth) = (
+        random.random_range(-reach..reach),
+        anatomy.shallowest() + radius + random.random_range(0.0..anatomy.thickness),
+    );
     let end_plate = anatomy.zone_tilt * across + random.random_range(-2.0..2.0);
     let fibre = |_| {
         let (distance, angle) =

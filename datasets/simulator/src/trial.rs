@@ -3,9 +3,11 @@ use myogrid_core::{
 };
 use rand::RngExt;
 
+use crate::artefacts::Emg;
 use crate::conductor::{STEP_MM, add_firing};
 use crate::disturbance::add_noise;
-use crate::{Electrodes, Fault, Hum, Muscle, Noise, normal, random};
+use crate::faults::{FaultKind, Planted};
+use crate::{Electrodes, Fault, Hum, Muscle, Noise, RecordingFault, normal, random};
 
 /// One held contraction. Its slopes count from the moment that the level is reached.
 #[derive(Debug, Clone)]
@@ -66,6 +68,8 @@ pub struct Trial {
     pub hum: Option<Hum>,
     /// Bad channels, numbered from 1.
     pub faults: Vec<(usize, Fault)>,
+    /// What else goes wrong, in the recording or in the effort.
+    pub recording_faults: Vec<RecordingFault>,
     /// How the force is recorded.
     pub force: ForceChannel,
 }
@@ -111,7 +115,18 @@ impl Trial {
     /// These holds at 2048 Hz and 20 dB, with a second of rest and of ramp, and force in % MVC.
     pub fn new(seed: u64, holds: Vec<Hold>) -> Self {
         let (noise, force) = (Noise::Snr(20.0), ForceChannel::Percent);
-        Self { seed, rate: 2048.0, holds, rest: 1.0, ramp: 1.0, noise, hum: None, faults: Vec::new(), force }
+        Self {
+            seed,
+            rate: 2048.0,
+            holds,
+            rest: 1.0,
+            ramp: 1.0,
+            noise,
+            hum: None,
+            faults: Vec::new(),
+            recording_faults: Vec::new(),
+            force,
+        }
     }
 
     fn check(&self) -> Result<()> {
@@ -147,7 +162,26 @@ impl Trial {
         self.start_of(self.holds.len()) - self.ramp
     }
 
-    fn at(&self, time: f64) -> Option<Moment> {
+    /// The faults, at their times in this trial.
+    fn planted(&self) -> Result<Vec<Planted>> {
+        let hold = self.start_of(0)..self.start_of(0) + self.holds[0].duration;
+        self.recording_faults.iter().map(|fault| fault.planted(hold.clone(), self.duration())).collect()
+    }
+
+    /// The muscle's state with the faults of the effort; `None` at rest.
+    fn at(&self, time: f64, faults: &[Planted]) -> Option<Moment> {
+        let tail = faults.iter().find(|fault| fault.kind == FaultKind::Tail && fault.times.contains(&time));
+        let remaining = tail.map(|tail| {
+            let (drive, cv) = (self.holds[0].level * tail.size / 100.0, self.holds[0].cv);
+            Moment { hold: 0, drive, force: drive, cv, gain: 1.0 }
+        });
+        let Some(mut moment) = self.intended_at(time) else { return remaining };
+        let effort: f64 = faults.iter().map(|fault| fault.effort_at(time)).product();
+        (moment.drive, moment.force) = (effort * moment.drive, effort * moment.force);
+        remaining.filter(|remaining| remaining.drive > moment.drive).or(Some(moment))
+    }
+
+    fn intended_at(&self, time: f64) -> Option<Moment> {
         let mut start = self.rest + self.ramp;
         for (index, hold) in self.holds.iter().enumerate() {
             let held = (time - start).clamp(0.0, hold.duration);
@@ -173,7 +207,7 @@ impl Trial {
         (self.duration() * self.rate).round() as usize
     }
 
-    fn force_track(&self) -> Result<Option<Track>> {
+    fn force_track(&self, faults: &[Planted]) -> Result<Option<Track>> {
         let (unit, scale, offset) = match self.force {
             ForceChannel::None => return Ok(None),
             ForceChannel::Percent => (PERCENT_MVC, 1.0, 0.0),
@@ -184,8 +218,11 @@ impl Trial {
         let mut tremor = 0.0;
         let samples = (0..self.frames()).map(|frame| {
             tremor = memory * tremor + 0.015 * (1.0 - memory * memory).sqrt() * normal(&mut random);
-            let force = self.at(frame as f64 / self.rate).map_or(0.0, |moment| moment.force);
-            (offset + scale * (force * (1.0 + tremor) + 0.05 * normal(&mut random))) as f32
+            let time = frame as f64 / self.rate;
+            let force = self.at(time, faults).map_or(0.0, |moment| moment.force);
+            let error =
+                self.holds[0].level * faults.iter().map(|fault| fault.force_error_at(time)).sum::<f64>();
+            (offset + scale * (force * (1.0 + tremor) + error + 0.05 * normal(&mut random))) as f32
         });
         let header =
             Header::new(self.rate, self.frames(), unit, montage::NONE, vec![Channel::new("simulated force")]);
@@ -195,7 +232,8 @@ impl Trial {
     /// A recording of the force alone, as maximal efforts often are.
     pub fn record_force(&self) -> Result<Recording> {
         self.check()?;
-        let recording = Recording::new(self.force_track()?.into_iter().collect(), Vec::new())?;
+        let recording =
+            Recording::new(self.force_track(&self.planted()?)?.into_iter().collect(), Vec::new())?;
         Ok(recording.with_facts([(Recording::SIMULATED.into(), "true".into())]))
     }
 
@@ -205,7 +243,8 @@ impl Trial {
         let (width, frames) = (muscle.width, self.frames());
         ensure!(width * frames <= 1 << 30, "this simulation would take over 4 GB; shorten it");
         let mut samples = vec![0.0; frames * width];
-        let holds = self.fire(muscle, &mut samples);
+        let mut planted = self.planted()?;
+        let holds = self.fire(muscle, &planted, &mut samples);
 
         let power = |hold: &HoldTruth| {
             let frames = samples
@@ -240,20 +279,33 @@ impl Trial {
         }
 
         let channels = (1..=width).map(|number| Channel::new(format!("simulated EMG {number}"))).collect();
-        let mut emg = Track::new(
-            TrackKind::Emg,
-            Signal::new(Header::new(self.rate, frames, MICROVOLT, montage, channels), samples)?,
-        )?;
+        let mut header = Header::new(self.rate, frames, MICROVOLT, montage, channels);
         if let Electrodes::Grid(grid) = &muscle.anatomy.electrodes {
-            emg = emg.on_grid(grid.clone())?;
+            header.geometry = Some(grid.geometry());
+            header
+                .channels
+                .iter_mut()
+                .zip(grid.positions())
+                .for_each(|(channel, place)| channel.position = place);
+        }
+        let hold = header.frames_between(holds[0].start, holds[0].end);
+        let mut disturbed = Emg { header: &header, samples: &mut samples, hold };
+        for (fault, stream) in planted.iter_mut().zip(20_000..) {
+            disturbed.plant(fault, &mut random(self.seed, stream))?;
+        }
+
+        let mut emg = Track::new(TrackKind::Emg, Signal::new(header, samples)?)?;
+        if let Electrodes::Grid(grid) = &muscle.anatomy.electrodes {
+            let is_turned = planted.iter().any(|fault| fault.kind == FaultKind::Turned);
+            emg = emg.on_grid(if is_turned { grid.clone().oriented("90".parse()?) } else { grid.clone() })?;
         }
         let recording =
-            Recording::new(std::iter::once(emg).chain(self.force_track()?).collect(), Vec::new())?;
-        Ok(Simulation { recording: recording.with_facts(self.facts(muscle, &holds)), holds })
+            Recording::new(std::iter::once(emg).chain(self.force_track(&planted)?).collect(), Vec::new())?;
+        Ok(Simulation { recording: recording.with_facts(self.facts(muscle, &holds, &planted)), holds })
     }
 
     /// Adds every unit's firings to `samples`.
-    fn fire(&self, muscle: &Muscle, samples: &mut [f32]) -> Vec<HoldTruth> {
+    fn fire(&self, muscle: &Muscle, faults: &[Planted], samples: &mut [f32]) -> Vec<HoldTruth> {
         let mut weighted = vec![(0.0, 0.0); self.holds.len()];
         let duration = self.duration();
         for (unit, stream) in muscle.units.iter().zip(100..) {
@@ -261,7 +313,7 @@ impl Trial {
             let mut time = random.random_range(0.0..0.1);
             while time < duration {
                 let Some((moment, rate)) =
-                    self.at(time).and_then(|m| unit.firing_rate(m.drive).map(|rate| (m, rate)))
+                    self.at(time, faults).and_then(|m| unit.firing_rate(m.drive).map(|rate| (m, rate)))
                 else {
                     time += random.random_range(0.0..0.05);
                     continue;
@@ -291,7 +343,7 @@ impl Trial {
         self.holds.iter().zip(weighted).enumerate().map(truth).collect()
     }
 
-    fn facts(&self, muscle: &Muscle, truths: &[HoldTruth]) -> Vec<(String, String)> {
+    fn facts(&self, muscle: &Muscle, truths: &[HoldTruth], planted: &[Planted]) -> Vec<(String, String)> {
         let list = |values: Vec<f64>| {
             values.iter().map(|value| ((value * 1e6).round() / 1e6).to_string()).collect::<Vec<_>>().join(",")
         };
@@ -309,6 +361,7 @@ impl Trial {
             ("true_iz_rows", list(muscle.anatomy.zone_rows())),
             ("true_fibre_angle", list(vec![muscle.anatomy.fibre_angle])),
             ("true_bad_channels", faults.join(",")),
+            ("true_faults", planted.iter().map(Planted::to_string).collect::<Vec<_>>().join(",")),
         ];
         facts
             .into_iter()

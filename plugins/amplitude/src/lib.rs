@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use myogrid_dsp::moments::moments;
+use myogrid_dsp::noise::{Noise, with_noise_choice};
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
 use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step, StepSpec};
@@ -10,6 +11,14 @@ use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step
 myogrid_sdk::plugin!(linkable: Amplitude);
 
 const NAMES: [&str; 2] = ["rms", "arv"];
+
+/// Noise is told of from this percentage of RMS up.
+const NOISE_SHARE: f64 = 2.5;
+
+/// The share of an RMS that is left without noise of this power.
+fn share_of_emg(rms: f64, noise: f64) -> f64 {
+    (1.0 - noise / (rms * rms)).max(0.0).sqrt()
+}
 
 struct Amplitude;
 
@@ -23,22 +32,31 @@ impl Step for Amplitude {
             )
         };
         let spec = StepSpec::new("amplitude", "RMS and average rectified value of each channel, and their mean over channels")
-            .method("RMS and average rectified value were computed on each {montage} channel over the {over} and averaged over {channels} channels.")
+            .method("RMS and average rectified value were computed on each {montage} channel over the {over} and averaged over {channels} channels[[noise=subtract:, with the noise floor's power subtracted]].")
             .input(Input::emg())
             .input(Input::epochs())
             .output(columns(Output::summary(), "over the window, averaged over channels"))
             .output(columns(Output::epochs(), "over the epoch, averaged over channels"))
             .output(columns(Output::channels(), "over the window"))
             .parameter(Parameter::choice("over", &["window", "epochs"], "The window's value: of all its samples, or the mean of its epochs' values"));
-        with_channel_choice(spec)
+        with_noise_choice(with_channel_choice(spec))
     }
 
     fn run(&self, call: &Call) -> Result<()> {
         let emg = call.emg()?;
         let chosen = averaged_channels(call, emg.header());
+        let (header, subtracted) = (emg.header(), Noise::to_subtract(call, emg.header())?);
         let amplitudes = |frames: &[Range<usize>]| {
             let moments = moments(&emg, frames);
-            [moments.mean_square.into_iter().map(f64::sqrt).collect(), moments.mean_absolute]
+            let mut values =
+                [moments.mean_square.into_iter().map(f64::sqrt).collect(), moments.mean_absolute];
+            if let Some(noise) = subtracted.as_ref().map(|noise| noise.during(header, frames).power()) {
+                for channel in 0..emg.width() {
+                    let share = share_of_emg(values[0][channel], noise);
+                    values.iter_mut().for_each(|values| values[channel] *= share);
+                }
+            }
+            values
         };
         let averaged =
             |values: &[f64]| -> Estimate { Ok(mean(chosen.clone()?.into_iter().map(|c| values[c]))) };
@@ -47,6 +65,16 @@ impl Step for Amplitude {
             "window" => amplitudes(&emg.header().spans),
             _ => [0, 1].map(|m| (0..emg.width()).map(|c| mean(epochs.iter().map(|e| e[m][c]))).collect()),
         };
+        if let (Some(noise), Ok(chosen), None) = (Noise::given(call, header), &chosen, &subtracted) {
+            let noise = noise.during(header, &header.spans).power();
+            let clean = mean(chosen.iter().map(|&c| whole[0][c] * share_of_emg(whole[0][c], noise)));
+            let share = 100.0 * (1.0 - clean / averaged(&whole[0])?);
+            if share > NOISE_SHARE {
+                call.warn(format!(
+                    "the noise floor makes up about {share:.0} % of RMS; subtract it with `--set amplitude.noise=subtract`"
+                ));
+            }
+        }
         let of_channel = |m: usize, c: usize| match emg.header().is_measured(c) {
             true => Ok(whole[m][c]),
             false => Err("the channel is left out".into()),

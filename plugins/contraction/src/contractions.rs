@@ -1,22 +1,20 @@
-use myogrid_dsp::iir::{butterworth_bandpass, filter_zero_phase};
-use myogrid_dsp::order::mean;
+use myogrid_dsp::iir::bandpassed;
+use myogrid_dsp::lost::LOST;
+use myogrid_dsp::spans::UNSTEADY;
 use myogrid_sdk::{
-    Call, Column, Error, Estimate, Input, Output, OutputKind, PERCENT_MVC, Parameter, ParameterKind, Result,
-    Signal, Step, StepSpec, ensure, role,
+    Call, Column, Error, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step, StepSpec,
+    ensure, role,
 };
 
-use crate::bouts::{Effort, Envelope};
-use crate::course::{Course, highest};
+use crate::course::Course;
+use crate::effort::{Effort, Rests, drift_parameter};
+use crate::envelope::Envelope;
+use crate::force;
 use crate::hold::Hold;
+use crate::steadiness::Source;
+use crate::window::{Found, Window};
 
 pub struct Contractions;
-
-struct Window {
-    number: usize,
-    from: f64,
-    to: f64,
-    hold: Result<Hold>,
-}
 
 impl Step for Contractions {
     fn describe(&self) -> StepSpec {
@@ -38,18 +36,27 @@ impl Step for Contractions {
             )
             .measure("force_cov", "%", "The force's coefficient of variation over the window")
             .column("force_peak", "force_unit", "The highest smoothed force in the window")
-            .column("force_unit", "", "The unit of the force channel");
+            .column("force_unit", "", "The unit of the force channel")
+            .column("warnings", "", "What is not steady in the window");
+        let unsteady = Output::new(UNSTEADY, OutputKind::Table)
+            .column("from", "s", "The start of a stretch that is no part of the steady contraction")
+            .column("to", "s", "Its end")
+            .column("reason", "", "What it is");
         let by_hand = |name: &str, help: &str| {
             Parameter::new(name, ParameterKind::Number, help).unit("s").at_least(0.0).set_by(name)
         };
         StepSpec::new("contractions", "Finds each contraction from the force, or without one from the EMG's envelope")
             .method(
-                "Unless a window was set by hand, a contraction ran from the force's reaching {reached} % of its plateau to the \
-                 final release (without force, it was the bout of EMG activity), and {trim} s were left out at each end.",
+                "Unless a window was set manually, a contraction ran from the force's reaching {reached} % of its plateau to the \
+                 final release (without force, it was the sustained part of the bout of EMG activity), and {trim} s \
+                 were excluded at each end.[[unsteady=exclude: Any rest, overshoot or dip in the effort within the window \
+                 was excluded.]]",
             )
             .input(Input::emg())
             .input(Input::signal(role::FORCE).optional())
+            .input(Input::table(LOST).optional())
             .output(windows)
+            .output(unsteady)
             .parameter(Parameter::choice("source", &["auto", "envelope"], "`auto` uses the force if there is one"))
             .parameter(Parameter::number("trim", 0.5, "s", "Left out at each end of the contraction").range(0.0, 60.0))
             .parameter(Parameter::number("reached", 90.0, "%", "The share of the plateau that counts as holding").range(50.0, 99.0))
@@ -61,6 +68,12 @@ impl Step for Contractions {
                     .unit("Hz")
                     .at_least(1.0),
             )
+            .parameter(Parameter::choice(
+                "unsteady",
+                &["exclude", "keep"],
+                "Exclude rest, overshoots and dips within the window, or keep them in with a warning",
+            ))
+            .parameter(drift_parameter())
             .parameter(by_hand("from", "The window's start, instead of finding it").below("to"))
             .parameter(by_hand("to", "The window's end, instead of finding it"))
             .parameter(
@@ -69,25 +82,29 @@ impl Step for Contractions {
     }
 
     fn run(&self, call: &Call) -> Result<()> {
-        let (emg, force) = (call.emg()?, call.optional_signal(role::FORCE));
-        let envelope = Course::envelope(&for_envelope(call, &emg)?).map(Envelope::new);
-        let smoothing = call.number("smoothing")?;
-        let effort = force
-            .as_ref()
-            .and_then(|force| Course::force(force, smoothing))
-            .map(|c| Effort::new(c, envelope.as_ref()));
+        let (emg, force) = (call.emg()?, force::given(call)?);
+        let envelope = Envelope::of(&for_envelope(call, &emg)?);
+        let (smoothing, corrects_drift) = (call.number("smoothing")?, call.boolean("correct_drift")?);
+        let course = force.as_ref().and_then(Course::force).map(|course| course.smoothed(smoothing));
+        let effort =
+            course.map(|course| Effort::new(course, Rests::ByEmg(envelope.as_ref()), corrects_drift));
         let by_hand = call.optional_number("from").or(call.optional_number("to")).is_some();
         let warn = |message: &str| {
             if !by_hand {
                 call.warn(message)
             }
         };
-        let holds = find_holds(call, effort.as_ref(), envelope.as_ref(), &warn)?;
-        let windows = if by_hand {
-            vec![window_by_hand(call, &emg, &holds)?]
-        } else {
-            trimmed_windows(call, &emg, &holds)?
+        let found = find(call, effort.as_ref(), envelope.as_ref(), &warn)?;
+        let windows = match by_hand {
+            true => vec![Window::manual(call, emg.header(), &found)?],
+            false => Window::automatic(call, emg.header(), &found)?,
         };
+        let is_by_force = matches!(found.course, Some((_, Source::Force)));
+        if let Some(warning) =
+            effort.as_ref().filter(|_| is_by_force).and_then(|effort| effort.drift_warning("contractions"))
+        {
+            call.warn(warning);
+        }
 
         let end = |signal: &Signal| signal.header().time_of(signal.header().frames);
         if let Some(force) = force.as_ref().filter(|force| end(force) < end(&emg) - 1.0) {
@@ -109,120 +126,64 @@ impl Step for Contractions {
             of_hold("contraction_start", |hold| hold.start),
             of_hold("contraction_end", |hold| hold.end),
             of_hold("contraction_time", |hold| hold.failure - hold.start),
+            Column::texts("warnings", windows.iter().map(|window| window.warnings.join(" | "))),
         ];
         if let Some((force, effort)) = force.zip(effort) {
-            columns.extend(force_columns(&force, &effort, &windows));
+            columns.extend(force::columns(&force, &effort, &windows));
         }
-        call.put_table(role::WINDOWS, columns)
+        call.put_table(role::WINDOWS, columns)?;
+        let cuts = || windows.iter().flat_map(|window| &window.excluded);
+        call.put_table(
+            UNSTEADY,
+            [
+                Column::numbers("from", cuts().map(|cut| cut.from)),
+                Column::numbers("to", cuts().map(|cut| cut.to)),
+                Column::texts("reason", cuts().map(|cut| cut.reason)),
+            ],
+        )
     }
 }
 
 /// A narrow notch rings on into the rest, where it would lengthen the contraction.
 fn for_envelope<'a>(call: &Call, emg: &Signal<'a>) -> Result<Signal<'a>> {
     let Some(low) = call.optional_number("envelope_above") else { return Ok(emg.clone()) };
-    let (rate, mut samples) = (emg.header().rate, vec![0.0; emg.samples().len()]);
+    let rate = emg.header().rate;
     let high = 0.45 * rate;
     ensure!(low < high, "{low} Hz is too high for a rate of {rate} Hz; lower `contractions.envelope_above`");
-    filter_zero_phase(&butterworth_bandpass(4, low, high, rate), emg, &mut samples);
-    Signal::new(emg.header().clone(), samples)
+    bandpassed(emg, 4, low, high)
 }
 
-fn find_holds(
+fn find(
     call: &Call,
     effort: Option<&Effort>,
     envelope: Option<&Envelope>,
     warn: &dyn Fn(&str),
-) -> Result<Vec<Hold>> {
-    let shortest = call.number("min_duration")?;
+) -> Result<Found> {
+    let (shortest, trim) = (call.number("min_duration")?, call.number("trim")?);
     let long_enough = |hold: &Hold| hold.end - hold.start >= shortest;
     if let Some(effort) = effort.filter(|_| call.text("source") == Ok("auto")) {
         let (reached, patience) = (call.number("reached")? / 100.0, call.number("patience")?);
-        let holds = effort
-            .bouts(envelope)
-            .into_iter()
-            .filter_map(|bout| Hold::in_bout(&effort.course, bout, reached, patience));
+        let bouts = effort.bouts(envelope);
+        let holds =
+            bouts.iter().filter_map(|bout| Hold::in_bout(&effort.course, bout.clone(), reached, patience));
         let holds: Vec<_> = holds.filter(long_enough).collect();
         if !holds.is_empty() {
-            return Ok(holds);
+            let bouts = bouts.iter().map(|bout| effort.course.times(bout)).collect();
+            return Ok(Found { holds, bouts, course: Some((effort.course.clone(), Source::Force)) });
         }
         warn("the force shows no held contraction, so the EMG's envelope was used; check `--force`");
     }
-    let Some(envelope) = envelope else { return Ok(Vec::new()) };
-    if envelope.rest.is_none() {
+    let Some(envelope) = envelope else {
+        return Ok(Found { holds: Vec::new(), bouts: Vec::new(), course: None });
+    };
+    let (course, bouts) = (&envelope.course, envelope.bouts());
+    if envelope.rest.is_none() && bouts.first().is_some_and(|bout| bout.len() == course.values.len()) {
         warn("the EMG shows no rest, so the whole recording is taken as one contraction");
     }
-    let bouts = envelope.bouts().into_iter().map(|bout| envelope.course.times(&bout));
-    Ok(bouts.map(|(start, end)| Hold { start, end, failure: end }).filter(long_enough).collect())
-}
-
-fn trimmed_windows(call: &Call, emg: &Signal, holds: &[Hold]) -> Result<Vec<Window>> {
-    let (header, trim) = (emg.header(), call.number("trim")?);
-    ensure!(
-        !holds.is_empty(),
-        "there is no contraction of {} s or more in these {:.2} s, so too little is left for an epoch; \
-         set the window with `--from` and `--to`, and if need be lower `epochs.length`",
-        call.number("min_duration")?,
-        header.duration()
-    );
-    let chosen = call.optional_number("contraction").map(|number| number as usize);
-    if let Some(number) = chosen {
-        ensure!(number <= holds.len(), "there is no contraction {number}: {} were found", holds.len());
-    }
-    let numbered = (1..).zip(holds).filter(|(number, _)| chosen.is_none_or(|chosen| chosen == *number));
-    let windows = numbered.map(|(number, hold)| {
-        let frames = header.frames_between(hold.start + trim, hold.end - trim);
-        Window { number, from: header.time_of(frames.start), to: header.time_of(frames.end), hold: Ok(*hold) }
-    });
-    Ok(windows.collect())
-}
-
-fn window_by_hand(call: &Call, emg: &Signal, holds: &[Hold]) -> Result<Window> {
-    let header = emg.header();
-    let end = header.time_of(header.frames);
-    let (from, to) =
-        (call.optional_number("from").unwrap_or(header.start), call.optional_number("to").unwrap_or(end));
-    // The tolerance lets a user type the duration as `info` rounds it.
-    ensure!(
-        from < end && to <= end + 0.005,
-        "the window runs past the end of the recording at {end:.2} s; change `--from` or `--to`"
-    );
-    let overlapping: Vec<_> =
-        (1..).zip(holds).filter(|(_, hold)| hold.start < to && from < hold.end).collect();
-    let (found, hold) = match overlapping[..] {
-        [(number, hold)] => (number, Ok(*hold)),
-        _ => (1, Err("the window does not lie on exactly one contraction".into())),
-    };
-    let number = call.optional_number("contraction").map_or(found, |number| number as usize);
-    Ok(Window { number, from, to: to.min(end), hold })
-}
-
-fn force_columns(force: &Signal, effort: &Effort, windows: &[Window]) -> [Column; 4] {
-    let unit = &force.header().unit;
-    // The acquisition software has already zeroed a force in % MVC, and users compare with what it showed.
-    let kept = if unit == PERCENT_MVC { effort.sign * effort.baseline } else { 0.0 };
-    let describe = |window: &Window| -> Result<[Estimate; 3]> {
-        let part = force.crop(window.from, window.to);
-        let samples = part.header().spans.iter().flat_map(|span| part.channel(0, span.clone()));
-        let values: Vec<f64> = samples
-            .filter(|x| x.is_finite())
-            .map(|x| effort.sign * (f64::from(x) - effort.baseline) + kept)
-            .collect();
-        let expected = (window.to - window.from) * force.header().rate;
-        ensure!(
-            values.len() >= 2 && values.len() as f64 >= 0.8 * expected,
-            "the force does not cover the window"
-        );
-        let level = mean(values.iter().copied());
-        let variance =
-            values.iter().map(|value| (value - level).powi(2)).sum::<f64>() / (values.len() - 1) as f64;
-        let variation =
-            if level > 0.0 { Ok(100.0 * variance.sqrt() / level) } else { Err("no force was held".into()) };
-        Ok([Ok(level), variation, Ok(highest(effort.course.between(window.from, window.to)) + kept)])
-    };
-    let rows: Vec<_> = windows.iter().map(describe).collect();
-    let column = |name: &str, index: usize| {
-        Column::estimates(name, rows.iter().map(|row| row.clone()?[index].clone()))
-    };
-    let unit = Column::texts("force_unit", windows.iter().map(|_| unit));
-    [column("force_mean", 0), column("force_cov", 1), column("force_peak", 2), unit]
+    let sustained = bouts.iter().map(|bout| course.times(&envelope.sustained(bout.clone(), trim)));
+    Ok(Found {
+        holds: sustained.map(|(start, end)| Hold { start, end, failure: end }).filter(long_enough).collect(),
+        bouts: bouts.iter().map(|bout| course.times(bout)).collect(),
+        course: Some((course.clone(), Source::Envelope)),
+    })
 }

@@ -1,4 +1,7 @@
-use myogrid_sdk::{Call, Column, Input, Output, OutputKind, Parameter, Result, Step, StepSpec, ensure, role};
+use myogrid_dsp::spans::{UNSTEADY, listed_within, without};
+use myogrid_sdk::{
+    Call, Column, Input, Output, OutputKind, Parameter, ParameterKind, Result, Step, StepSpec, ensure, role,
+};
 
 pub struct Epochs;
 
@@ -9,20 +12,25 @@ impl Step for Epochs {
             .column("from", "s", "Its start")
             .column("to", "s", "Its end");
         StepSpec::new("epochs", "Cuts the window into the epochs that measures follow over time")
-            .method("The window was cut into epochs of {length} s, one every {step} s.")
+            .method("The window was cut into [[step=:contiguous ]]epochs of {length} s[[step!=:, one every {step} s]].")
             .input(Input::emg())
+            .input(Input::table(UNSTEADY).optional())
             .output(epochs)
             .parameter(Parameter::number("length", 0.5, "s", "The length of an epoch").range(0.02, 600.0))
             .parameter(
-                Parameter::number("step", 1.0, "s", "The time from one epoch's start to the next")
+                Parameter::new("step", ParameterKind::Number, "The time from one epoch's start to the next; unless set, they are contiguous")
+                    .unit("s")
                     .range(0.01, 600.0),
             )
     }
 
     fn run(&self, call: &Call) -> Result<()> {
         let emg = call.emg()?;
-        let header = emg.header();
-        let (seconds, step) = (call.number("length")?, call.number("step")?);
+        let mut header = emg.header().clone();
+        let unsteady = listed_within(&call.optional_table(UNSTEADY).unwrap_or_default(), &header);
+        header.spans = without(&header.spans, unsteady.into_iter().map(|(_, frames)| frames));
+        let seconds = call.number("length")?;
+        let step = call.optional_number("step").unwrap_or(seconds);
         let length = header.frames_in(seconds);
         ensure!(length >= 8, "an epoch of {seconds} s has only {length} samples; raise `epochs.length`");
         ensure!(
@@ -35,10 +43,10 @@ impl Step for Epochs {
             .take_while(|start| start + length <= header.frames);
         let (starts, skipped): (Vec<_>, Vec<_>) =
             all.partition(|&start| header.is_gapless(&(start..start + length)));
-        ensure!(!starts.is_empty(), "every epoch spans a gap in the recording; lower `epochs.length`");
+        ensure!(!starts.is_empty(), "every epoch spans a gap or an excluded stretch; lower `epochs.length`");
         if !skipped.is_empty() {
             call.warn(format!(
-                "{} of {} epochs span a gap and are left out",
+                "{} of {} epochs span a gap or an excluded stretch, and are left out",
                 skipped.len(),
                 skipped.len() + starts.len()
             ));

@@ -23,7 +23,9 @@ impl Hold {
     /// `reached` is the share of the plateau that counts as holding; under it for `patience` seconds is failure.
     pub fn in_bout(effort: &Course, bout: Range<usize>, reached: f64, patience: f64) -> Option<Self> {
         let values = &effort.values[bout.clone()];
-        let half = highest(values) / 2.0;
+        // An overshoot must not set the level.
+        let (from, to) = effort.times(&bout);
+        let half = highest(&effort.part(from, to).medians(((to - from) / 3.0).min(5.0)).values) / 2.0;
         let plateau = median(values.iter().copied().filter(|&value| value > half));
         let start = values.iter().position(|&value| value >= reached * plateau)?;
         let values = &values[start..];

@@ -1,10 +1,11 @@
 use myogrid_sdk::{
-    Call, Column, Input, Output, OutputKind, PERCENT_MVC, Parameter, ParameterKind, Result, Step, StepSpec,
-    ensure, role,
+    Call, Column, Input, Output, OutputKind, Parameter, ParameterKind, Result, Step, StepSpec, ensure, role,
 };
 
-use crate::bouts::Effort;
 use crate::course::{Course, highest};
+use crate::effort::{Effort, Rests, drift_parameter};
+use crate::envelope::Envelope;
+use crate::twitch;
 
 pub struct MaximalEfforts;
 
@@ -27,8 +28,9 @@ impl Step for MaximalEfforts {
             "maximal-efforts",
             "Finds each maximal effort in the force, however brief, and its peak",
         )
-        .method("The peak of a maximal effort was its highest force averaged over {smoothing} s.")
+        .method("The peak of a maximal effort was its highest force averaged over {smoothing} s[[twitches=remove:, without any superimposed twitch]].")
         .input(Input::signal(role::FORCE))
+        .input(Input::emg().optional())
         .output(windows)
         .parameter(Parameter::number("smoothing", 0.1, "s", "The force's moving average").range(0.0, 5.0))
         .parameter(
@@ -40,6 +42,8 @@ impl Step for MaximalEfforts {
             )
             .range(0.0, 100.0),
         )
+        .parameter(Parameter::choice("twitches", &["remove", "keep"], "Whether a superimposed twitch counts toward the peak"))
+        .parameter(drift_parameter())
         .parameter(by_hand("from", "Pass over efforts that end before this").below("to"))
         .parameter(by_hand("to", "Pass over efforts that start after this"))
         .parameter(
@@ -51,10 +55,16 @@ impl Step for MaximalEfforts {
 
     fn run(&self, call: &Call) -> Result<()> {
         let force = call.signal(role::FORCE)?;
-        let effort = Effort::new(
-            Course::force(&force, call.number("smoothing")?).ok_or("the force has no finite sample")?,
-            None,
+        let course = Course::force(&force).ok_or("the force has no finite sample")?;
+        let mut effort = Effort::new(
+            course.smoothed(call.number("smoothing")?),
+            Rests::AtEnds,
+            call.boolean("correct_drift")?,
         );
+        effort.drift_warning("maximal-efforts").inspect(|warning| call.warn(warning));
+        if call.text("twitches")? == "remove" {
+            remove_twitches(call, course, &mut effort)?;
+        }
         let (from, to) = (
             call.optional_number("from").unwrap_or(0.0),
             call.optional_number("to").unwrap_or(f64::INFINITY),
@@ -81,7 +91,7 @@ impl Step for MaximalEfforts {
             efforts.retain(|(number, _)| *number == chosen);
         }
         let unit = &force.header().unit;
-        let kept = if unit == PERCENT_MVC { effort.sign * effort.baseline } else { 0.0 };
+        let kept = effort.kept(unit);
         call.put_table(
             role::WINDOWS,
             [
@@ -93,4 +103,21 @@ impl Step for MaximalEfforts {
             ],
         )
     }
+}
+
+fn remove_twitches(call: &Call, mut force: Course, effort: &mut Effort) -> Result<()> {
+    force.values =
+        force.values.iter().enumerate().map(|(at, &value)| effort.of(value, force.time(at))).collect();
+    let envelope = call.optional_signal(role::EMG).and_then(|emg| Envelope::of(&emg));
+    let times = twitch::remove(&mut force, &envelope.map(|envelope| envelope.spikes).unwrap_or_default());
+    if !times.is_empty() {
+        effort.course = force.smoothed(call.number("smoothing")?);
+        let times: Vec<_> = times.iter().map(|time| format!("{time:.1}")).collect();
+        call.warn(format!(
+            "a twitch superimposed by stimulation at {} s does not count toward the peak force \
+             (`--set maximal-efforts.twitches=keep` counts it)",
+            times.join(", ")
+        ));
+    }
+    Ok(())
 }

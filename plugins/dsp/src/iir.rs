@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use myogrid_sdk::Signal;
+use myogrid_sdk::{Result, Signal};
 use num_complex::Complex64;
 
 use crate::lanes::*;
@@ -238,6 +238,13 @@ vectorised! {
             }
         }
     }
+}
+
+/// The signal between `low` and `high` Hz, by a Butterworth band-pass of this order with no phase shift.
+pub fn bandpassed(signal: &Signal, order: usize, low: f64, high: f64) -> Result<Signal<'static>> {
+    let mut samples = vec![0.0; signal.samples().len()];
+    filter_zero_phase(&butterworth_bandpass(order, low, high, signal.header().rate), signal, &mut samples);
+    Signal::new(signal.header().clone(), samples)
 }
 
 /// Filters every channel with no phase shift into `output`, each valid span by itself.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use myogrid_sdk::{Header, Signal};
+use myogrid_sdk::{Header, Result, Signal};
 
 use crate::lanes::*;
 use crate::vectorised;
@@ -62,6 +62,29 @@ pub fn spread_blocks(header: &Header, length: usize, limit: usize) -> Vec<Range<
     let all = blocks(header, length, length);
     let count = all.len().min(limit);
     (0..count).map(|k| all[(2 * k + 1) * all.len() / (2 * count)].clone()).collect()
+}
+
+/// The means of every `factor` frames, as a signal at that much lower a rate. Means that touch a gap are a gap.
+pub fn decimated(signal: &Signal, factor: usize) -> Result<Signal<'static>> {
+    let mut header = signal.header().clone();
+    header.start += (factor - 1) as f64 / 2.0 / header.rate;
+    (header.rate, header.frames) = (header.rate / factor as f64, header.frames / factor);
+    header.spans.iter_mut().for_each(|span| *span = span.start.div_ceil(factor)..span.end / factor);
+    header.spans.retain(|span| !span.is_empty());
+    let mut means = vec![0.0; header.frames * signal.width()];
+    add_means(signal.samples(), signal.width(), factor, &mut means);
+    Signal::new(header, means)
+}
+
+vectorised! {
+    fn add_means(samples: &[f32], width: usize, factor: usize, means: &mut [f32]) {
+        let weight = 1.0 / factor as f32;
+        for (frames, means) in samples.chunks_exact(factor * width).zip(means.chunks_exact_mut(width)) {
+            for frame in frames.chunks_exact(width) {
+                means.iter_mut().zip(frame).for_each(|(mean, x)| *mean += weight * x);
+            }
+        }
+    }
 }
 
 /// The stretches of consecutive `true` values.

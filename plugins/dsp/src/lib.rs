@@ -7,18 +7,24 @@
 pub mod anfis;
 mod block_spectra;
 mod complex_lanes;
+pub mod covariance;
 pub mod delay;
+pub mod differences;
 pub mod entropy;
 pub mod fit;
+pub mod heart;
 pub mod iir;
 mod lane_transform;
 pub mod lanes;
 pub mod layout;
+pub mod lost;
 pub mod mains;
 pub mod moments;
+pub mod noise;
 pub mod order;
 pub mod segmented;
 pub mod selection;
+pub mod spans;
 pub mod spectrum;
 pub mod transform;
 

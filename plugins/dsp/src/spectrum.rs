@@ -197,6 +197,11 @@ impl Spectrum {
         self.density.iter_mut().zip(&other.density).for_each(|(sum, value)| *sum += value);
     }
 
+    /// This spectrum less `density(frequency)`. A bin may turn negative, since clamping would bias the sum.
+    pub fn less(&self, density: impl Fn(f64) -> f64) -> Self {
+        Self { density: self.bins().map(|(frequency, own)| own - density(frequency)).collect(), ..*self }
+    }
+
     /// Each bin's frequency in Hz, and its density in the signal's unit squared per Hz.
     pub fn bins(&self) -> impl Iterator<Item = (f64, f64)> + Clone {
         self.density

@@ -1,6 +1,10 @@
-//! Steps that filter in time: `bandpass` and `mains`.
+//! Steps that work along time: `lost-data`, `bandpass`, `mains` and `ecg`.
 
 mod bandpass;
+mod drift;
+mod ecg;
+mod filling;
+mod lost_data;
 mod mains;
 
-myogrid_sdk::plugin!(linkable: bandpass::Bandpass, mains::Mains);
+myogrid_sdk::plugin!(linkable: lost_data::LostData, bandpass::Bandpass, mains::Mains, ecg::Ecg);

@@ -1,5 +1,7 @@
 //! Compares each electrode with those around it.
 
+use std::cell::LazyCell;
+
 use myogrid_dsp::moments::mean_products;
 use myogrid_dsp::order::median;
 use myogrid_sdk::{Header, Signal, montage};
@@ -8,6 +10,8 @@ use crate::travel;
 
 /// Where neighbours are nearly equal, a gain this far off is enough to swamp their differences.
 const WRONG_GAIN: f64 = 1.4;
+/// An electrode that correlates this well with the next in its column, once aligned, shows propagation.
+const PROPAGATES: f64 = 0.8;
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -26,8 +30,6 @@ struct Neighbour {
 pub struct Neighbours {
     rms: Vec<f64>,
     around: Vec<Vec<Neighbour>>,
-    /// Along a linear array, each electrode's best correlation with one beside it once their delay is removed.
-    aligned: Vec<f64>,
 }
 
 impl Neighbours {
@@ -54,7 +56,7 @@ impl Neighbours {
             around[b].push(Neighbour { channel: a, distance, correlation });
         }
         let rms = power.iter().map(|power| power.sqrt()).collect();
-        (Self { rms, around, aligned: travel::aligned_correlations(emg) }, power)
+        (Self { rms, around }, power)
     }
 
     fn good(&self, header: &Header, channel: usize) -> impl Iterator<Item = Neighbour> + Clone {
@@ -80,13 +82,15 @@ impl Neighbours {
     }
 
     /// Marks electrodes worst first, so that a bad one does not drag its neighbours down with it.
-    pub fn mark_outliers(&self, header: &mut Header, limits: Limits) {
+    pub fn mark_outliers(&self, emg: &Signal, header: &mut Header, limits: Limits) {
+        let aligned = LazyCell::new(|| travel::aligned_correlations(emg));
         loop {
             let best: Vec<_> =
                 (0..self.rms.len()).map(|c| self.best_correlation(header, c).unwrap_or(f64::NAN)).collect();
             let good = (0..self.rms.len()).filter(|&channel| header.channels[channel].is_usable());
-            let findings =
-                good.filter_map(|channel| Some((channel, self.judge(header, channel, &best, limits)?)));
+            let findings = good.filter_map(|channel| {
+                Some((channel, self.judge(header, channel, &best, &|c| aligned[c], limits)?))
+            });
             let Some((channel, (_, reason))) = findings.max_by(|a, b| a.1.0.total_cmp(&b.1.0)) else {
                 return;
             };
@@ -109,20 +113,38 @@ impl Neighbours {
     }
 
     /// How many times over a limit the channel is, and which; `None` if it is within them all.
-    fn judge(&self, header: &Header, channel: usize, best: &[f64], limits: Limits) -> Option<(f64, String)> {
+    ///
+    /// `aligned` gives a channel's best correlation along its column once the delay is removed.
+    fn judge(
+        &self,
+        header: &Header,
+        channel: usize,
+        best: &[f64],
+        aligned: &dyn Fn(usize) -> f64,
+        limits: Limits,
+    ) -> Option<(f64, String)> {
         let others = self.good(header, channel).map(|neighbour| neighbour.channel);
         if others.clone().count() < 2 {
             return None;
         }
         let ratio = self.rms[channel] / median(others.clone().map(|other| self.rms[other]));
-        if ratio > limits.amplitude {
+        // Over a shallow motor unit, a whole column stands out from those beside it.
+        let follows_its_column = || {
+            let column = |c: usize| header.channels[c].position.map(|place| place.column);
+            let along = others.clone().filter(|&other| column(other) == column(channel));
+            let is_alike = |other: usize| (self.rms[channel] / self.rms[other]).ln().abs() < WRONG_GAIN.ln();
+            header.geometry.is_some_and(|grid| grid.columns > 1)
+                && along.clone().any(is_alike)
+                && aligned(channel) > PROPAGATES
+        };
+        if ratio > limits.amplitude && !follows_its_column() {
             return Some((ratio / limits.amplitude, format!("{ratio:.1} times its neighbours' amplitude")));
         }
         // Differential channels fade and change shape at the innervation zone by nature.
         if header.montage != montage::MONOPOLAR {
             return None;
         }
-        if ratio < 1.0 / limits.amplitude {
+        if ratio < 1.0 / limits.amplitude && !follows_its_column() {
             return Some((
                 1.0 / (ratio * limits.amplitude),
                 format!("{ratio:.2} of its neighbours' amplitude"),
@@ -132,21 +154,29 @@ impl Neighbours {
             return None;
         }
         let off_by = ratio.max(1.0 / ratio);
-        if off_by > WRONG_GAIN && self.difference_excess(header, channel) > limits.residual {
+        if off_by > WRONG_GAIN
+            && self.difference_excess(header, channel) > limits.residual
+            && !follows_its_column()
+        {
             return Some((off_by / WRONG_GAIN, format!("{ratio:.2} times its neighbours' amplitude")));
         }
         let unexplained = |c: usize, r: f64| self.rms[c] * (1.0 - r.max(0.0).powi(2)).max(0.0).sqrt();
-        let (residual, own) = (|c: usize| unexplained(c, best[c]), best[channel].max(self.aligned[channel]));
+        let residual = |c: usize| unexplained(c, best[c]);
         let whole_grid = (0..best.len()).filter(|&c| header.channels[c].is_usable());
         let usual = median(others.clone().map(residual)).max(median(whole_grid.map(residual)));
         let usual_correlation = median(others.map(|other| best[other]));
-        let unrelated = usual_correlation > 0.6 && own < 0.7 * usual_correlation;
         // The neighbour that it resembles most may be the one that went bad.
         let lost_one =
             self.around[channel].iter().any(|n| n.distance < 1.1 && !header.channels[n.channel].is_usable());
         let limit = if lost_one { 2.0 } else { 1.0 } * limits.residual;
-        let excess = unexplained(channel, own) / (limit * usual.max(0.02 * self.rms[channel]));
-        (excess > 1.0 || unrelated)
-            .then(|| (excess.max(1.0), format!("unlike its neighbours, r = {:.2}", best[channel])))
+        let excess = |own: f64| {
+            let excess = unexplained(channel, own) / (limit * usual.max(0.02 * self.rms[channel]));
+            let is_unrelated = usual_correlation > 0.6 && own < 0.7 * usual_correlation;
+            (excess > 1.0 || is_unrelated).then_some(excess.max(1.0))
+        };
+        // An electrode whose signal only arrives later is sound. That takes longer to find, so it is asked last.
+        excess(best[channel])?;
+        let excess = excess(best[channel].max(aligned(channel)))?;
+        Some((excess, format!("unlike its neighbours, r = {:.2}", best[channel])))
     }
 }

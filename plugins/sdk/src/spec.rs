@@ -299,6 +299,8 @@ pub struct ColumnSpec {
     /// Whether it gets trends, statistics and plots.
     pub measure: bool,
     /// Whether it gives way to an earlier step's column of the same name, where another would be refused.
+    ///
+    /// In the summary, one that is no measure also gives way to a later step's column and to a study's factor.
     pub fallback: bool,
 }
 

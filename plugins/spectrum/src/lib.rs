@@ -1,10 +1,13 @@
 //! The `spectrum` step: mean and median frequency over time, and the spectra behind them.
 
 mod analytic;
+mod doubts;
 mod segments;
 
+use std::ops::Range;
+
 use myogrid_dsp::layout::blocks;
-use myogrid_dsp::mains;
+use myogrid_dsp::noise::{Noise, with_noise_choice};
 use myogrid_dsp::selection::{averaged_channels, usable_channels, with_channel_choice};
 use myogrid_dsp::spectrum::{Periodogram, Spectrum};
 use myogrid_sdk::{
@@ -13,9 +16,6 @@ use myogrid_sdk::{
 };
 
 myogrid_sdk::plugin!(linkable: SpectrumStep, analytic::AnalyticFrequency);
-
-/// Hum with more than this share of the power moves MNF by a hertz or two.
-const MAINS_SHARE: f64 = 0.05;
 
 struct SpectrumStep;
 
@@ -36,7 +36,8 @@ impl Step for SpectrumStep {
             .method(
                 "Mean and median frequency (MNF, MDF) were computed from {low} to {high} Hz on each {montage} channel and \
                  averaged over {channels} channels, from the Hann-windowed periodogram of each epoch and, for the whole \
-                 window, from Welch's average of half-overlapping segments of {segment} s.",
+                 window, from Welch's average of half-overlapping segments of {segment} s.[[noise=subtract: The noise floor was \
+                 subtracted from each spectrum.]]",
             )
             .input(Input::emg())
             .input(Input::epochs())
@@ -54,7 +55,7 @@ impl Step for SpectrumStep {
                     .unit("Hz")
                     .at_least(0.0),
             );
-        with_channel_choice(spec)
+        with_noise_choice(with_channel_choice(spec))
     }
 
     fn run(&self, call: &Call) -> Result<()> {
@@ -65,12 +66,29 @@ impl Step for SpectrumStep {
         let (usable, chosen) = (usable_channels(header), averaged_channels(call, header));
         let periodogram = |length: usize| Periodogram::new(length.max(2), header.rate, counted.clone());
 
+        let (noise, subtracted) = (Noise::given(call, header), Noise::to_subtract(call, header)?);
+        let corrected = |spectra: Vec<Spectrum>, frames: &[Range<usize>]| match &subtracted {
+            Some(noise) => {
+                let noise = noise.during(header, frames);
+                spectra.iter().map(|spectrum| spectrum.less(|frequency| noise.density(frequency))).collect()
+            }
+            None => spectra,
+        };
+        let bias = |mean: Option<&Spectrum>, frames: &[Range<usize>]| {
+            let known = mean.zip(noise.as_ref()).filter(|_| subtracted.is_none());
+            known.map_or(f64::NAN, |(mean, noise)| doubts::noise_bias(mean, &noise.during(header, frames)))
+        };
+
         let epochs = call.epochs(&emg)?;
         let of_epoch = periodogram(epochs.first().map_or(2, |epoch| epoch.len()));
         let by_epoch = call.parallel_map(epochs, |epoch| {
-            let spectra = chosen.clone().map(|chosen| of_epoch.average(&emg, &chosen, &[epoch]));
-            measures.iter().map(|measure| measure.averaged(&spectra)).collect::<Vec<_>>()
+            let (time, epoch) = (header.time_of(epoch.start), [epoch]);
+            let spectra =
+                chosen.clone().map(|chosen| corrected(of_epoch.average(&emg, &chosen, &epoch), &epoch));
+            let bias = bias(spectra.as_ref().ok().and_then(Spectrum::mean).as_ref(), &epoch);
+            (measures.iter().map(|measure| measure.averaged(&spectra)).collect::<Vec<_>>(), (time, bias))
         });
+        let (by_epoch, biases): (Vec<_>, Vec<_>) = by_epoch.into_iter().unzip();
         let numbered = measures.iter().enumerate();
         call.put_table(
             "epochs",
@@ -79,7 +97,8 @@ impl Step for SpectrumStep {
 
         let length = header.frames_in(call.number("segment")?).max(2);
         let of_segment = periodogram(length);
-        let by_channel = welch_spectra(call, &emg, &of_segment, &usable, length);
+        let by_channel = welch_spectra(call, &emg, &of_segment, &usable, length)
+            .map(|spectra| corrected(spectra, &header.spans));
         let spectrum_of = |channel: usize| -> Result<&Spectrum> {
             let place = usable.binary_search(&channel).map_err(|_| "the channel is left out")?;
             Ok(&by_channel.as_ref().map_err(Error::clone)?[place])
@@ -91,12 +110,17 @@ impl Step for SpectrumStep {
         let whole: Result<Vec<Spectrum>> =
             chosen.clone().and_then(|chosen| chosen.into_iter().map(|c| spectrum_of(c).cloned()).collect());
         let mean = whole.as_ref().ok().and_then(Spectrum::mean);
-        if let Some((frequency, share)) = mean.as_ref().map(mains::strongest)
-            && share > MAINS_SHARE
-        {
-            call.warn(mains::warning(frequency));
+        let removed = subtracted.as_ref().map(|noise| noise.during(header, &header.spans));
+        let restored =
+            |mean: &Spectrum| mean.less(|f| removed.as_ref().map_or(0.0, |noise| -noise.density(f)));
+        if let Some(uncorrected) = mean.as_ref().map(restored) {
+            doubts::of_lines(call, &uncorrected, header.geometry.is_some(), header.duration());
+            match &removed {
+                Some(noise) => doubts::of_subtraction(call, doubts::noise_bias(&uncorrected, noise)),
+                None => doubts::of_noise(call, bias(Some(&uncorrected), &header.spans), &biases),
+            }
         }
-        let segments = segments::Segments::new(&emg, &of_segment, &chosen, length);
+        let segments = segments::Segments::new(&emg, &of_segment, &chosen, length, subtracted.as_ref());
         let summary = measures.iter().map(|measure| measure.column([measure.averaged(&whole)]));
         call.put_table("summary", summary.chain(segments.columns()))?;
         call.put_table(

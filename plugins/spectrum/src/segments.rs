@@ -1,9 +1,10 @@
 //! The first, central and last stretch of the window, and the slopes between them.
 
 use myogrid_dsp::moments::moments;
+use myogrid_dsp::noise::Noise;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::spectrum::{Periodogram, Spectrum};
-use myogrid_sdk::{Column, Error, Estimate, Output, Result, Signal, ensure};
+use myogrid_sdk::{Column, Error, Estimate, Header, Output, Result, Signal, ensure};
 
 const SEGMENTS: [&str; 3] = ["onset", "middle", "end"];
 const SLOPES: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
@@ -42,6 +43,17 @@ struct Segment {
     values: [Estimate; 4],
 }
 
+/// The first frame of the first, the central or the last segment of the data, moved clear of a gap by up to 1.5 lengths.
+fn place(header: &Header, length: usize, index: usize) -> Option<usize> {
+    let (first, end) = (header.spans.first()?.start, header.spans.last()?.end);
+    let wanted = first + (end - first).checked_sub(length)? * index / 2;
+    let roomy = header.spans.iter().filter(|span| span.len() >= length);
+    let nearest = roomy
+        .map(|span| wanted.clamp(span.start, span.end - length))
+        .min_by_key(|start| start.abs_diff(wanted));
+    nearest.filter(|start| start.abs_diff(wanted) <= 3 * length / 2)
+}
+
 pub struct Segments([Result<Segment>; 3]);
 
 impl Segments {
@@ -50,6 +62,7 @@ impl Segments {
         periodogram: &Periodogram,
         channels: &Result<Vec<usize>>,
         length: usize,
+        subtracted: Option<&Noise>,
     ) -> Self {
         let header = emg.header();
         Self([0, 1, 2].map(|index| {
@@ -58,14 +71,17 @@ impl Segments {
                 length <= header.frames,
                 "the window is shorter than a segment; lower `spectrum.segment`"
             );
-            let start = (header.frames - length) * index / 2;
+            let start = place(header, length, index).ok_or("the segment spans a gap")?;
             let frames = start..start + length;
-            ensure!(header.is_gapless(&frames), "the segment spans a gap");
             let frames = [frames];
             let spectrum =
                 Spectrum::mean(&periodogram.average(emg, channels, &frames)).ok_or("there is no channel")?;
             let squares = moments(emg, &frames).mean_square;
-            let rms = mean(channels.iter().map(|&channel| squares[channel].sqrt()));
+            let noise = subtracted.map(|noise| noise.during(header, &frames));
+            let spectrum =
+                spectrum.less(|frequency| noise.as_ref().map_or(0.0, |noise| noise.density(frequency)));
+            let noise = noise.map_or(0.0, |noise| noise.power());
+            let rms = mean(channels.iter().map(|&channel| (squares[channel] - noise).max(0.0).sqrt()));
             let values =
                 [spectrum.mean_frequency(), spectrum.median_frequency(), Ok(rms), Ok(spectrum.power())];
             Ok(Segment { start: header.time_of(start), spectrum, values })

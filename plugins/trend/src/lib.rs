@@ -5,6 +5,7 @@ mod shifts;
 
 use myogrid_dsp::fit::{Line, line};
 use myogrid_dsp::order::median;
+use myogrid_dsp::spans::UNSTEADY;
 use myogrid_sdk::{
     Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
 };
@@ -42,12 +43,13 @@ impl Step for Trend {
             .input(Input::results("epochs"))
             .input(Input::epochs().named("extents"))
             .input(Input::table(role::WINDOWS))
+            .input(Input::table(UNSTEADY).optional())
             .output(summary)
     }
 
     fn run(&self, call: &Call) -> Result<()> {
         let epochs = call.table("epochs")?;
-        let start = call.table(role::WINDOWS)?.number("from", 0).ok_or("the window has no start")?;
+        let start = steady_start(call)?;
         let length =
             call.table("extents").map(|table| Some(table.number("to", 0)? - table.number("from", 0)?))?;
         let mut columns = Vec::new();
@@ -78,6 +80,20 @@ impl Step for Trend {
         }
         call.put_table("summary", columns)
     }
+}
+
+/// The window's start, or the end of the rest or overshoot that it starts with.
+fn steady_start(call: &Call) -> Result<f64> {
+    let mut start = call.table(role::WINDOWS)?.number("from", 0).ok_or("the window has no start")?;
+    let unsteady = call.optional_table(UNSTEADY).unwrap_or_default();
+    for row in 0..unsteady.rows() {
+        if let (Some(from), Some(to)) = (unsteady.number("from", row), unsteady.number("to", row))
+            && from <= start + 0.01
+        {
+            start = start.max(to);
+        }
+    }
+    Ok(start)
 }
 
 /// How many epochs of `length` seconds share a sample, given their (time, value); at least 1.

@@ -142,8 +142,11 @@ impl<'a> Stretch<'a> {
     fn new(plan: Plan, spectra: &'a [BlockSpectra], first: usize, acceptance: Acceptance) -> Self {
         let mut stretch = Self { plan, spectra, first, acceptance, pairs: Vec::new() };
         if stretch.plan.direction.is_none() {
-            let delay = multichannel_delay(spectra, first..first + stretch.width(), stretch.search_limit());
-            stretch.plan.direction = delay.map(f64::signum);
+            // The epochs vote, since a few with a large artefact would outweigh the others in a sum.
+            let delay =
+                |epoch| multichannel_delay(epoch, first..first + stretch.width(), stretch.search_limit());
+            let votes: f64 = spectra.chunks(1).filter_map(delay).map(f64::signum).sum();
+            stretch.plan.direction = Some(votes.signum());
         }
         stretch.pairs = (1..stretch.width()).map(|k| stretch.align(spectra, k - 1..k + 1)).collect();
         stretch

@@ -26,8 +26,8 @@ fn appears_in_a_study(lab: &Lab, name: &str) {
     }
     lab.write("recordings.csv", list);
     lab.write("study.toml", "pipeline = \"only.toml\"\n");
-    pipeline_of(lab, &["single-differential", "amplitude", "trend"]);
-    lab.run(&format!("run study.toml --plugin-path {name} --add {name}")).exits(0);
+    pipeline_of(lab, &["single-differential", "epochs", "amplitude", "trend"]);
+    lab.run(&format!("run study.toml --plugin-path {name} --add {name} --set epochs.step=1")).exits(0);
     let (summary, slope) = (lab.csv("results/summary.csv"), format!("{name}_slope"));
     assert_eq!(summary.len(), planted.len());
     for (row, planted) in summary.iter().zip(planted) {

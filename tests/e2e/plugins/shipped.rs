@@ -20,8 +20,8 @@ fn the_rms_map_example_follows_a_planted_shift_of_activity() {
         amplitude.map_or(0.0, |(_, amplitude)| amplitude * (TAU * 64.0 * time).sin())
     };
     store_signal(&lab, "a.h5", grid(6, 3, 2048.0, 4.0, wave));
-    pipeline_of(&lab, &["rms-map", "trend"]);
-    let row = &lab.analyze("a.h5", "--plugin-path rms-map --pipeline only.toml")[0];
+    pipeline_of(&lab, &["epochs", "rms-map", "trend"]);
+    let row = &lab.analyze("a.h5", "--plugin-path rms-map --pipeline only.toml --set epochs.step=1")[0];
     let entropy = -0.1 * 0.1f64.log2() - 0.9 * 0.9f64.log2();
     for (column, planted) in [
         ("centroid_row", 3.25),
@@ -77,7 +77,7 @@ fn the_manuals_c_measures_a_planted_signal() {
     assert_within(
         "share",
         number(&lab.analyze("a.h5", "--plugin-path manual --pipeline only.toml")[0], "active"),
-        20.0,
+        10.0,
         1e-9,
     );
 }

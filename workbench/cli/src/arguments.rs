@@ -90,6 +90,9 @@ pub struct ByHand {
     /// The bad channels
     #[arg(long, value_name = "5,17|none")]
     bad: Option<String>,
+    /// Pairs of channels whose wires were swapped
+    #[arg(long, alias = "swap_channels", value_name = "5,6")]
+    swap_channels: Option<String>,
     /// The innervation zone's row, or one for each column
     #[arg(long, value_name = "ROW[,ROW…]", allow_hyphen_values = true)]
     iz: Option<String>,
@@ -108,6 +111,7 @@ impl ByHand {
             ("to", &self.to),
             ("contraction", &self.contraction),
             ("bad", &self.bad),
+            ("swap_channels", &self.swap_channels),
             ("iz", &self.iz),
             ("cv_rows", &self.cv_rows),
             ("cv_columns", &self.cv_columns),

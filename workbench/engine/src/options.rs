@@ -7,7 +7,7 @@ use myogrid_core::{Result, bail};
 use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
 
 /// The names of the options. From `from` on, they go to whichever step has a parameter that is set by them.
-pub const NAMES: [&str; 16] = [
+pub const NAMES: [&str; 17] = [
     "grid",
     "orientation",
     "ied",
@@ -20,6 +20,7 @@ pub const NAMES: [&str; 16] = [
     "from",
     "to",
     "bad",
+    "swap_channels",
     "iz",
     "contraction",
     "cv_rows",

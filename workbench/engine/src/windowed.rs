@@ -33,12 +33,22 @@ impl WindowPlan {
     pub fn new(mut plan: Plan) -> Result<Self> {
         plan.steps
             .truncate(plan.steps.iter().position(PlannedStep::is_study_step).unwrap_or(plan.steps.len()));
+        // Each window is one epoch, which excluding its rest would take away whole.
+        for choice in plan
+            .steps
+            .iter_mut()
+            .filter(|step| crate::plugins::is_stock(&step.plugin))
+            .filter_map(|step| step.parameters.get_mut("unsteady"))
+        {
+            *choice = "keep".into();
+        }
         let cuts_epochs = |step: &PlannedStep| {
             step.spec
                 .outputs
                 .iter()
                 .any(|output| output.name == role::EPOCHS && output.kind == OutputKind::Table)
-                && number(step, "length").and(number(step, "step")).is_some()
+                && number(step, "length").is_some()
+                && step.spec.parameters.iter().any(|parameter| parameter.name == "step")
         };
         let cutter = plan.steps.iter().position(cuts_epochs).ok_or_else(|| {
             format!(
@@ -56,7 +66,7 @@ impl WindowPlan {
 
     /// The seconds from one window's start to the next.
     pub fn step(&self) -> f64 {
-        number(&self.plan.steps[self.cutter], "step").unwrap_or_default()
+        number(&self.plan.steps[self.cutter], "step").unwrap_or(self.length())
     }
 
     /// The same plan with windows of another length, in seconds.

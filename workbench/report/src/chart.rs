@@ -20,8 +20,8 @@ pub enum Mark {
     Dots(Curve, String, f64, f64),
     /// A mean at x, with its interval if there is one.
     Mean(f64, f64, Option<(f64, f64)>),
-    /// A shaded stretch of the x axis.
-    Shade(f64, f64),
+    /// A stretch of the x axis, shaded in this colour.
+    Shade(f64, f64, &'static str),
     /// A dotted level across the panel, if it lies within the data's range.
     Level(f64),
 }
@@ -121,9 +121,9 @@ impl Panel {
                     }
                     svg.dot((x(*at), y(*mean)), 3.0, INK, 1.0);
                 }
-                Mark::Shade(from, to) => {
+                Mark::Shade(from, to, colour) => {
                     let [from, to] = [from, to].map(|edge| x(*edge).clamp(left, right));
-                    svg.rectangle((from, top), ((to - from).max(1.0), PLOT_HEIGHT), "#d6e9f8");
+                    svg.rectangle((from, top), ((to - from).max(1.0), PLOT_HEIGHT), colour);
                 }
                 Mark::Level(level) if (y_range.0..y_range.1).contains(level) => {
                     svg.line((left, y(*level)), (right, y(*level)), &Stroke::new(GREY, 0.8).dashed("20 30"));

@@ -3,6 +3,7 @@
 mod chart;
 mod colour;
 mod group;
+mod overview;
 mod page;
 mod plots;
 mod quality;

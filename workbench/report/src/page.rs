@@ -3,14 +3,15 @@
 use std::io::{Result, Write};
 
 use myogrid_engine::results::format::{fixed, p_value, significant, title_with_unit};
-use myogrid_engine::results::{Results, facts, split_warnings};
+use myogrid_engine::results::{Results, VERDICTS, facts, split_warnings};
 use myogrid_engine::study::{Interaction, SlopeTable, Tested};
 
 use crate::group::{Section, grouping};
+use crate::overview;
 use crate::svg::{escape, slug};
 use crate::{FIGURES, Figure, MARK};
 
-/// The most quality-control figures that the page holds. Those with warnings come first; the rest are linked.
+/// The most quality-control figures that the page holds. The worst come first; the rest are linked.
 const MAX_EMBEDDED: usize = 1200;
 /// With this few contractions, all their figures start open.
 const MAX_OPEN: usize = 5;
@@ -120,7 +121,7 @@ fn list(out: &mut dyn Write, class: &str, items: impl IntoIterator<Item = String
 }
 
 /// The columns from `first_number` on are aligned right.
-fn table(
+pub fn table(
     out: &mut dyn Write,
     header: &[impl AsRef<str>],
     rows: impl IntoIterator<Item = Vec<String>>,
@@ -190,19 +191,23 @@ fn statistics(out: &mut dyn Write, results: &Results) -> Result<()> {
 fn quality_control(out: &mut dyn Write, results: &Results, checks: &[Option<Figure>]) -> Result<()> {
     heading(out, "Quality control")?;
     let summary = &results.summary;
-    let (flagged, plain): (Vec<_>, Vec<_>) =
-        (0..summary.rows()).partition(|&row| !summary.text("warnings", row).is_empty());
-    let note = "The shaded stretch of the force was analysed. In the map, a cross is an electrode that was left out and a red bar is the \
-                innervation zone. In the traces, potentials should travel away from the dashed line on both sides.";
-    writeln!(
-        out,
-        "<p class=\"note\">Contractions with warnings ({} of {}) come first. {note}</p>",
-        flagged.len(),
-        summary.rows()
-    )?;
-    for (place, row) in flagged.into_iter().chain(plain).enumerate() {
+    overview::write(out, results)?;
+    // A pipeline with no `quality` step gives no verdicts, but may still warn.
+    let rank = |row: usize| {
+        overview::rank(results, row).unwrap_or(usize::from(!summary.text("warnings", row).is_empty()))
+    };
+    let mut rows: Vec<_> = (0..summary.rows()).collect();
+    rows.sort_by_cached_key(|&row| std::cmp::Reverse(rank(row)));
+    let note = "The worst contractions come first. The blue stretch of the force was analysed, and any orange stretch within it \
+                was excluded. In the map, a cross is an excluded electrode and a red bar is the innervation zone. In the traces, \
+                action potentials should propagate away from the dashed line on both sides.";
+    writeln!(out, "<p class=\"note\">{note}</p>")?;
+    for (place, row) in rows.into_iter().enumerate() {
         let cell = summary.text("warnings", row);
-        let flag = if cell.is_empty() { "" } else { "<span class=\"flag\">⚠ check</span>" };
+        let flag = match rank(row) {
+            0 => String::new(),
+            rank => format!("<span class=\"flag\">{} {}</span>", overview::SYMBOLS[rank], VERDICTS[rank]),
+        };
         let level = summary.number("level", row).map(|level| format!("{level} %")).unwrap_or_default();
         let labels = escape(
             format!("{} {level} {}", summary.text("subject", row), summary.text("condition", row)).trim(),
@@ -210,7 +215,8 @@ fn quality_control(out: &mut dyn Write, results: &Results, checks: &[Option<Figu
         let open = if summary.rows() <= MAX_OPEN { " open" } else { "" };
         write!(
             out,
-            "<details{open}><summary>{}<span class=\"note\">{labels}</span>{flag}</summary>",
+            "<details id=\"{}\"{open}><summary>{}<span class=\"note\">{labels}</span>{flag}</summary>",
+            overview::anchor(row),
             escape(&results.row_name(row))
         )?;
         list(out, "notice", split_warnings(&cell).map(String::from))?;

@@ -6,7 +6,7 @@ use myogrid_engine::results::format::{fixed, significant, title_with_unit};
 
 use crate::Figure;
 use crate::chart::{Mark, PANEL_WIDTH, Panel};
-use crate::colour::{GREY, INK, VERMILION, viridis};
+use crate::colour::{ANALYSED, EXCLUDED, GREY, INK, VERMILION, viridis};
 use crate::svg::{Stroke, Svg, slug};
 
 /// How many rows the largest potential spans.
@@ -53,6 +53,10 @@ fn pairs(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
         .collect()
 }
 
+fn excluded(results: &Results, row: usize) -> impl Iterator<Item = Mark> {
+    results.excluded_times(row).into_iter().map(|(from, to)| Mark::Shade(from, to, EXCLUDED))
+}
+
 fn force_panel(results: &Results, row: usize) -> Panel {
     let course = results.part_of("force_trace", row);
     let (column, name) =
@@ -62,13 +66,14 @@ fn force_panel(results: &Results, row: usize) -> Panel {
         .summary
         .number("from", row)
         .zip(results.summary.number("to", row))
-        .map(|(from, to)| Mark::Shade(from, to));
+        .map(|(from, to)| Mark::Shade(from, to, ANALYSED));
     Panel {
         title: format!("{name} and the window"),
         x_label: "Time (s)".into(),
         y_label: if unit.is_empty() { name.into() } else { format!("{name} ({unit})") },
         marks: window
             .into_iter()
+            .chain(excluded(results, row))
             .chain([Mark::Line(pairs(&course, "time", column), Stroke::new(INK, 1.0))])
             .collect(),
         ..Panel::default()
@@ -88,11 +93,13 @@ fn segments_panel(results: &Results, row: usize) -> Panel {
         title: "Course and shift points".into(),
         x_label: "Time (s)".into(),
         y_label: title_with_unit(measure),
-        marks: vec![
-            Mark::Dots(shown.copied().collect(), GREY.into(), 1.3, 0.8),
-            Mark::Line(corners.collect(), Stroke::new(VERMILION, 1.6)),
-            Mark::Dots(starts.into_iter().skip(1).collect(), INK.into(), 3.5, 1.0),
-        ],
+        marks: excluded(results, row)
+            .chain([
+                Mark::Dots(shown.copied().collect(), GREY.into(), 1.3, 0.8),
+                Mark::Line(corners.collect(), Stroke::new(VERMILION, 1.6)),
+                Mark::Dots(starts.into_iter().skip(1).collect(), INK.into(), 3.5, 1.0),
+            ])
+            .collect(),
         ..Panel::default()
     }
 }

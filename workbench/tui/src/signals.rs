@@ -76,11 +76,12 @@ fn through(
     step: &str,
     parameters: impl IntoIterator<Item = (String, Value)>,
     signal: Signal<'static>,
+    recorded: Signal<'static>,
 ) -> Result<Signal<'static>> {
     struct OneThread;
     impl Services for OneThread {}
     let inputs = Inputs {
-        signals: [("emg".into(), signal)].into(),
+        signals: [("emg".into(), signal), ("recorded".into(), recorded)].into(),
         parameters: parameters.into_iter().collect(),
         ..Inputs::default()
     };
@@ -109,10 +110,18 @@ impl Signals {
         let force = force.map(|signal| (Outline::new(signal, 0), signal.header().unit.clone()));
         let mut emg = recording.tracks_of(TrackKind::Emg).nth(grid - 1).map(|track| track.signal().clone());
         drop(recording);
+        let recorded = emg.clone();
         for step in filters(plan) {
             emg = emg
-                .map(|signal| {
-                    through(myogrid_filter::myogrid_entry(), &step.spec.name, step.parameters.clone(), signal)
+                .zip(recorded.clone())
+                .map(|(signal, recorded)| {
+                    through(
+                        myogrid_filter::myogrid_entry(),
+                        &step.spec.name,
+                        step.parameters.clone(),
+                        signal,
+                        recorded,
+                    )
                 })
                 .transpose()?;
         }
@@ -146,6 +155,7 @@ impl Signals {
                 myogrid_spatial::myogrid_entry(),
                 wanted,
                 [("direction".into(), "longitudinal".into())],
+                signal.clone(),
                 signal,
             )?;
         }

@@ -2,7 +2,9 @@ use std::path::{Path, PathBuf};
 
 use myogrid_core::{Recording, Result, bail};
 use myogrid_formats::{GridChoice, grids};
-use myogrid_simulator::{Anatomy, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, Trial};
+use myogrid_simulator::{
+    Anatomy, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, RecordingFault, Trial,
+};
 
 use super::Status;
 use super::files::convert;
@@ -83,6 +85,18 @@ pub struct Arguments {
     /// The single differential's RMS at 30 % MVC; 0 with --noise gives pure noise
     #[arg(long, value_name = "µV", default_value_t = 100.0, help_heading = "The muscle")]
     amplitude: f64,
+    /// The number of motor units
+    #[arg(long, value_name = "N", default_value_t = 400, help_heading = "The muscle")]
+    units: usize,
+    /// Put this much fat and 1 mm of skin over the muscle [default: no layers]
+    #[arg(long, value_name = "MM", help_heading = "The muscle")]
+    fat: Option<f64>,
+    /// The depth of the shallowest fibres under the skin [default: under the fat, or else 4.5]
+    #[arg(long, value_name = "MM", help_heading = "The muscle")]
+    depth: Option<f64>,
+    /// How much deeper than that a motor unit may start
+    #[arg(long, value_name = "MM", default_value_t = 18.0, help_heading = "The muscle")]
+    thickness: f64,
 
     /// A grid's code, a size such as 8x4@10, a map file, or `bipolar`
     #[arg(long, value_name = "CODE|FILE", default_value = "GR08MM1305", help_heading = "The recording")]
@@ -113,6 +127,17 @@ pub struct Arguments {
     /// Bad channels, each dead (the default), noisy, clipped, mains or detached
     #[arg(long, value_name = "5,17:noisy", value_delimiter = ',', value_parser = bad_channel, help_heading = "The recording")]
     bad: Vec<(usize, Fault)>,
+    /// Faults such as motion=500@10-10.4, each with an optional size and times in seconds. Lost packets: zeros, held,
+    /// repeated (% of packets). Artefacts: motion, pops, stimulus, failing, ecg, reference, drifting-mains (µV), and
+    /// saturation (times the RMS). Wiring: bridge, swap, turned, differential. The effort: force-drift, dip, step, ramp,
+    /// overshoot, tail (% of the level)
+    #[arg(
+        long,
+        value_name = "KIND[=SIZE][@FROM[-TO]]",
+        value_delimiter = ',',
+        help_heading = "The recording"
+    )]
+    fault: Vec<RecordingFault>,
     /// Leave out the force channel
     #[arg(long, help_heading = "The recording")]
     no_force: bool,
@@ -135,7 +160,18 @@ impl Arguments {
             GridChoice::Number(_) => bail!("`--grid` needs a code here, such as GR08MM1305"),
         };
         let usual = Anatomy::new(self.seed, electrodes);
-        let Self { iz_tilt: zone_tilt, fibre_angle, half_length, cv_sd, amplitude, .. } = *self;
+        let Self {
+            iz_tilt: zone_tilt,
+            fibre_angle,
+            half_length,
+            cv_sd,
+            amplitude,
+            units,
+            fat,
+            depth,
+            thickness,
+            ..
+        } = *self;
         Ok(Anatomy {
             zone_row: self.iz.unwrap_or(usual.zone_row),
             zone_tilt,
@@ -143,6 +179,10 @@ impl Arguments {
             half_length,
             cv_sd,
             amplitude,
+            units,
+            fat,
+            depth,
+            thickness,
             ..usual
         })
     }
@@ -158,6 +198,7 @@ impl Arguments {
             noise: self.noise.map_or(Noise::Snr(self.snr), Noise::Rms),
             hum: self.mains.map(|frequency| Hum { frequency, amplitude: self.mains_amplitude }),
             faults: self.bad.clone(),
+            recording_faults: self.fault.clone(),
             force: match self.mvc {
                 _ if self.no_force => ForceChannel::None,
                 Some(mvc) => ForceChannel::Newtons { mvc, offset: 0.0 },

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, HashMap};
 
 use myogrid_core::{Column, Error, Header, Result, Signal, Table, Track, bail, ensure};
 use myogrid_dsp::layout::runs;
+use myogrid_dsp::selection::PLACEMENT;
 use myogrid_sdk::host::{Inputs, Outputs};
-use myogrid_sdk::{OutputKind, role};
+use myogrid_sdk::{Output, OutputKind, role};
 
 use super::outputs::{described_signal, epochs_read, main_signal};
-use crate::pipeline::{Connection, PlannedStep};
+use crate::pipeline::{Connection, PlannedStep, gives_way, is_aside};
 use crate::results::{self, own, prefixed};
 
 #[derive(Clone)]
@@ -17,6 +18,8 @@ pub struct Scope {
     tables: HashMap<Connection, Table>,
     /// The one row of the summary, starting with its keys.
     summary: Vec<Column>,
+    /// The names of those that give way to any other.
+    asides: Vec<String>,
     /// Facts that end the summary.
     facts: Vec<Column>,
     results: BTreeMap<String, Table>,
@@ -90,26 +93,26 @@ impl Scope {
             own(Column::numbers("to", [header.time_of(header.frames)])),
         ];
         let (grid, geometry) = (emg.and_then(Track::grid), header.geometry);
+        let orientation = [grid.map(|grid| grid.orientation().to_string()).unwrap_or_default()];
         let facts = [
             Column::texts("grid_name", [grid.map_or("", |grid| grid.name())]),
             Column::numbers("grid_rows", [geometry.map_or(f64::NAN, |geometry| geometry.rows as f64)]),
             Column::numbers("grid_columns", [geometry.map_or(f64::NAN, |geometry| geometry.columns as f64)]),
             Column::numbers("ied_mm", [geometry.map_or(f64::NAN, |geometry| geometry.ied_mm)]),
-            Column::texts(
-                "grid_orientation",
-                [grid.map(|grid| grid.orientation().to_string()).unwrap_or_default()],
-            ),
+            Column::texts("grid_orientation", &orientation),
             Column::numbers("sampling_rate", [header.rate]),
             Column::texts("simulated", [simulated.to_string()]),
         ];
         let tables = [
             (from_recording(role::EVENTS), events),
+            (from_recording(PLACEMENT), Table::new([Column::texts("orientation", &orientation)])?),
             (from_recording(role::WINDOWS), Table::new(summary[1..].to_vec())?),
         ];
         Ok(Self {
             signals,
             tables: tables.into(),
             summary,
+            asides: Vec::new(),
             facts: facts.map(own).into(),
             results: BTreeMap::new(),
             warnings,
@@ -150,7 +153,7 @@ impl Scope {
         for output in &step.spec.outputs {
             let Some(table) = made.tables.remove(&output.name) else { continue };
             match output.kind {
-                OutputKind::Summary => self.add_to_summary(&step.prefix, &table),
+                OutputKind::Summary => self.add_to_summary(&step.prefix, output, &table),
                 OutputKind::Epochs => {
                     let times = epochs_read(step, inputs)
                         .and_then(|epochs| epochs.column("time"))
@@ -175,7 +178,10 @@ impl Scope {
                     )?;
                 }
                 OutputKind::Result | OutputKind::Figure => {
-                    drop(self.results.insert(format!("{}{}", step.prefix, output.name), table.clone()))
+                    let name = format!("{}{}", step.prefix, output.name);
+                    if !(gives_way(step, output) && self.results.contains_key(&name)) {
+                        self.results.insert(name, table.clone());
+                    }
                 }
                 _ => {}
             }
@@ -204,22 +210,32 @@ impl Scope {
                 };
                 let row = (0..table.rows()).find(is_ours);
                 table = Table::new(table.columns()[3..].iter().map(|column| column.select(&[row])))?;
-                self.add_to_summary(&step.prefix, &table);
+                self.add_to_summary(&step.prefix, output, &table);
             }
             self.tables.insert(Connection::Output(index, output.name.clone()), table);
         }
         Ok(())
     }
 
-    /// Planning has refused every repeated name but those of fallback columns, which give way.
-    fn add_to_summary(&mut self, prefix: &str, table: &Table) {
+    fn add_to_summary(&mut self, prefix: &str, output: &Output, table: &Table) {
         self.warnings.push(table.text("warnings", 0).into());
-        for column in
-            prefixed(prefix, table).into_iter().filter(|column| column.name() != format!("{prefix}warnings"))
-        {
-            if self.summary.iter().all(|known| known.name() != column.name()) {
-                self.summary.push(column);
+        for column in table.columns().iter().filter(|column| column.name() != "warnings") {
+            let is_aside = output.columns.iter().any(|spec| spec.name == column.name() && is_aside(spec));
+            self.add_column(column.clone().named(format!("{prefix}{}", column.name())), is_aside);
+        }
+    }
+
+    /// Planning has refused every repeated name but those of fallback columns, which give way.
+    fn add_column(&mut self, column: Column, is_aside: bool) {
+        if !is_aside && let Some(index) = self.asides.iter().position(|name| name == column.name()) {
+            self.asides.remove(index);
+            self.summary.retain(|known| known.name() != column.name());
+        }
+        if self.summary.iter().all(|known| known.name() != column.name()) {
+            if is_aside {
+                self.asides.push(column.name().into());
             }
+            self.summary.push(column);
         }
     }
 
@@ -258,9 +274,11 @@ impl Scope {
                     known.name() == column.name() && results::WINDOW_COLUMNS.contains(&column.name())
                 }) {
                     Some(known) => *known = own(column.clone()),
-                    None => {
-                        scope.summary.push(column.clone().named(format!("{}{}", step.prefix, column.name())))
+                    None if column.name() == "warnings" => {
+                        scope.warnings.extend(results::split_warnings(&column.text(0)).map(String::from))
                     }
+                    None => scope
+                        .add_column(column.clone().named(format!("{}{}", step.prefix, column.name())), false),
                 }
             }
             ensure!(
@@ -329,7 +347,7 @@ pub fn gather(scopes: Vec<Scope>) -> Result<BTreeMap<String, Table>> {
                 .or_default()
                 .push(Table::new(keys.collect::<Vec<_>>().into_iter().chain(table.into_columns()))?);
         }
-        scope.warnings.extend(scope.refusal.map(|refusal| format!("not analysed: {refusal}")));
+        scope.warnings.extend(scope.refusal.map(|refusal| format!("{}{refusal}", results::NOT_ANALYSED)));
         let warnings = own(Column::texts("warnings", [results::joined_warnings(scope.warnings)]));
         parts
             .entry("summary".into())

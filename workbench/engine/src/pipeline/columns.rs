@@ -29,6 +29,18 @@ pub fn expand(output: &Output, measures: &[(String, String)], signal_unit: &str)
     plain.iter().map(|column| filled(column, "", signal_unit)).chain(spelled_out).collect()
 }
 
+/// Whether a summary column gives way to any other of its name, earlier or later, and to a study's factor.
+///
+/// So a step can gain such a column without breaking a pipeline or a study that has the name already.
+pub fn is_aside(column: &ColumnSpec) -> bool {
+    column.fallback && !column.measure
+}
+
+/// The same for a table.
+pub fn gives_way(step: &PlannedStep, output: &Output) -> bool {
+    output.name == "exclusions" && crate::plugins::is_stock(&step.plugin)
+}
+
 pub struct Columns {
     /// The step that writes each (table, column).
     writers: BTreeMap<(String, String), String>,
@@ -53,6 +65,9 @@ impl Columns {
             let is_windows = output.name == role::WINDOWS;
             let Some(table) = results::table_of(output).or(is_windows.then_some("summary")) else { continue };
             if matches!(output.kind, OutputKind::Result | OutputKind::Figure) {
+                if gives_way(step, output) {
+                    continue;
+                }
                 self.claim(&format!("{}{table}", step.prefix), "", step)?;
             }
             for column in expand(output, &earlier_measures, "") {
@@ -60,9 +75,16 @@ impl Columns {
                 let is_taken = self.writers.contains_key(&(table.into(), name.clone()));
                 let is_merged = match output.kind {
                     OutputKind::Summary => column.name == "warnings",
-                    _ => is_windows && results::WINDOW_COLUMNS.contains(&column.name.as_str()),
+                    _ => {
+                        is_windows
+                            && (column.name == "warnings"
+                                || results::WINDOW_COLUMNS.contains(&column.name.as_str()))
+                    }
                 };
-                if is_merged || (column.fallback && is_taken) {
+                if is_merged
+                    || (column.fallback && is_taken)
+                    || (output.kind == OutputKind::Summary && is_aside(&column))
+                {
                     continue;
                 }
                 self.claim(table, &name, step)?;

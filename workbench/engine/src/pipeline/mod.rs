@@ -11,7 +11,7 @@ use myogrid_core::Result;
 use myogrid_formats::suggest;
 use myogrid_sdk::{InputKind, OutputKind, Scope, StepSpec, role};
 
-pub(crate) use columns::expand as expand_columns;
+pub(crate) use columns::{expand as expand_columns, gives_way, is_aside};
 pub use editing::WrittenStep;
 pub(crate) use file::{Changes, STEP_KEYS, Settings, StepTable};
 pub use plan::{Connection, Plan, PlannedStep};
@@ -64,6 +64,8 @@ pub struct Pipeline {
 /// Where a step belongs in a chain.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Stage {
+    /// It mends the recording itself.
+    Recording,
     Filter,
     Windows,
     Montage,
@@ -78,6 +80,7 @@ impl Stage {
         match signal {
             _ if spec.scope == Scope::Study => Self::Study,
             _ if spec.outputs.iter().any(|output| output.name == role::WINDOWS) => Self::Windows,
+            _ if spec.outputs.iter().any(|output| output.name == role::RECORDED) => Self::Recording,
             Some(output) if output.montage.is_none() => Self::Filter,
             Some(_) => Self::Montage,
             None if spec.inputs.iter().any(|input| input.kind == InputKind::Results) => Self::OverResults,

@@ -1,6 +1,7 @@
 //! Connects each input to an earlier output, and explains when none fits.
 
 use myogrid_core::{Error, Result, montage};
+use myogrid_dsp::selection::PLACEMENT;
 use myogrid_formats::suggest;
 use myogrid_sdk::{Input, InputKind, OutputKind, StepSpec, role};
 
@@ -56,6 +57,7 @@ impl<'a> Wiring<'a> {
             (role::FORCE, Some(montage::NONE)),
             (role::EVENTS, None),
             (role::WINDOWS, None),
+            (PLACEMENT, None),
         ];
         let offer = |(role, montage): (&str, Option<&str>)| Offer {
             step: RECORDING.into(),

@@ -25,6 +25,9 @@ pub use trust::StudyPlugins;
 
 use crate::worker::Worker;
 
+/// A stock step that gives way to a user's step of the same name, which may be the older one.
+const GIVING_WAY: &str = "ecg";
+
 /// Whether a plugin of this name comes with myogrid.
 pub(crate) fn is_stock(plugin: &str) -> bool {
     stock::PLUGINS.iter().any(|(name, _)| *name == plugin)
@@ -156,6 +159,7 @@ impl Catalog {
         let mut found = self.steps().filter(|(_, step)| step.name == name);
         match (found.next(), found.next()) {
             (Some(only), None) => Ok(only),
+            (Some(own), Some((second, _))) if is_stock(&second.spec.name) && name == GIVING_WAY => Ok(own),
             (Some((first, _)), Some((second, _))) => bail!(
                 "two plugins have a step called `{name}`, so it is not clear which to run; rename the step in one, or remove one:\n  {} ({})\n  {} ({})",
                 first.spec.name,

@@ -10,6 +10,8 @@ pub const WINDOW_COLUMNS: [&str; 4] = ["contraction", "part", "from", "to"];
 /// The names that no plugin's table may have.
 pub const RESERVED_TABLES: [&str; 8] =
     ["summary", "epochs", "channels", "levels", "statistics", "recovery", "failures", "recordings"];
+/// How the warning of a row starts whose analysis a step refused.
+pub const NOT_ANALYSED: &str = "not analysed: ";
 const SEPARATOR: &str = " | ";
 
 /// The table that has it (empty for all), its name, its unit and its meaning.

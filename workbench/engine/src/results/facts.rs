@@ -3,7 +3,7 @@
 use super::Results;
 use super::format::{fixed, significant};
 
-/// The grid, contraction, channels left out, zone and CV channels, as far as the pipeline gave them.
+/// The grid, contraction, quality, channels left out, zone and CV channels, as far as the pipeline gave them.
 pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
     let summary = &results.summary;
     let text = |column: &str| summary.text(column, row);
@@ -47,6 +47,8 @@ pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
         number("cv_correlation", 2),
         fixed(summary.number("cv_accepted", row).map(|share| 100.0 * share), 0)
     );
+    let excluded = when(has("excluded_pct"), format!("{} % of the data excluded", number("excluded_pct", 1)));
+    let noise = when(has("snr_db"), format!("SNR {} dB", number("snr_db", 0)));
     let facts = [
         ("Grid", listed(&[grid, format!("{rate} Hz"), text("muscle").into()])),
         ("Contraction", listed(&contraction)),
@@ -56,6 +58,13 @@ pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
                 format!("{} to {} s", number("from", 2), number("to", 2)),
                 when(epochs > 0, format!("{epochs} epochs")),
             ]),
+        ),
+        (
+            "Quality",
+            results
+                .verdict(row)
+                .map(|verdict| listed(&[verdict.into(), excluded, noise]))
+                .unwrap_or_default(),
         ),
         (
             "Channels left out",

@@ -78,7 +78,7 @@ impl Results {
             let method = if step.spec.method.is_empty() {
                 own()
             } else {
-                step.spec.method.replace("{montage}", &montage(step))
+                with_clauses_chosen(step).replace("{montage}", &montage(step))
             };
             sentences.push(step.parameters.iter().fold(method, |text, (name, value)| {
                 text.replace(&format!("{{{name}}}"), &show_value(value))
@@ -99,6 +99,7 @@ impl Results {
             }));
         }
         sentences.extend(self.statistics_methods());
+        sentences.retain(|sentence| !sentence.is_empty());
         sentences.join(" ")
     }
 
@@ -137,4 +138,25 @@ impl Results {
         .flatten()
         .collect()
     }
+}
+
+/// A step's method with each `[[NAME=VALUE:words]]` or `[[NAME!=VALUE:words]]` kept only if that holds of its parameter.
+///
+/// `&` joins conditions, and a parameter that is not set has an empty value.
+fn with_clauses_chosen(step: &PlannedStep) -> String {
+    let holds = |condition: &str| {
+        let (name, wanted) = condition.split_once('=')?;
+        let (name, is_equal) = name.strip_suffix('!').map_or((name, true), |name| (name, false));
+        step.spec.parameters.iter().find(|parameter| parameter.name == name)?;
+        Some((step.parameters.get(name).map(show_value).unwrap_or_default() == wanted) == is_equal)
+    };
+    let chosen = |part: &str| {
+        let (clause, rest) = part.split_once("]]")?;
+        let (conditions, words) = clause.split_once(':')?;
+        let all = conditions.split('&').map(holds).collect::<Option<Vec<_>>>()?;
+        Some(format!("{}{rest}", if all.contains(&false) { "" } else { words }))
+    };
+    let mut parts = step.spec.method.split("[[");
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |text, part| text + &chosen(part).unwrap_or_else(|| format!("[[{part}")))
 }

@@ -9,6 +9,7 @@ mod findings;
 pub mod format;
 mod methods;
 mod provenance;
+mod verdicts;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -21,6 +22,7 @@ pub use columns::{measures_over_time, montage_column, split_warnings};
 pub use files::check_writable;
 pub use findings::Finding;
 use myogrid_core::{Error, Table};
+pub use verdicts::VERDICTS;
 
 use myogrid_sdk::OutputKind;
 

@@ -14,7 +14,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
     let [title, main, foot] = Layout::vertical([
         Constraint::Length(1),
         Constraint::Fill(1),
-        Constraint::Length(if is_large { 15 } else { 5 }),
+        Constraint::Length(if is_large { 16 } else { 5 }),
     ])
     .areas(area);
     heading(painter, title, app);
@@ -82,7 +82,7 @@ fn heading(painter: &mut Painter, area: Rect, app: &App) {
         painter.text(rest, "analysing…", app.theme.warning().bold());
         return;
     }
-    let by_hand: Vec<_> = ["bad", "iz", "from", "to", "cv_rows", "cv_columns"]
+    let by_hand: Vec<_> = ["bad", "swap_channels", "iz", "from", "to", "cv_rows", "cv_columns"]
         .into_iter()
         .filter(|key| !app.cell(key).is_empty())
         .collect();
@@ -130,6 +130,29 @@ fn spectrum(painter: &mut Painter, area: Rect, app: &App) {
     }
 }
 
+fn excluded_times(app: &App) -> Vec<(f64, f64)> {
+    let preview = app.recording.preview.value();
+    preview.map(|preview| preview.results.excluded_times(app.recording.contraction)).unwrap_or_default()
+}
+
+fn is_excluded(excluded: &[(f64, f64)], from: f64, to: f64) -> bool {
+    excluded.iter().any(|&(start, end)| start < to && from < end)
+}
+
+/// Shades the excluded times of a plot whose ends stand for `times`, behind what is drawn there.
+fn shade(painter: &mut Painter, plot: Rect, times: (f64, f64), excluded: &[(f64, f64)]) {
+    let time = |column: u16| times.0 + (times.1 - times.0) * f64::from(column) / f64::from(plot.width);
+    for column in (0..plot.width).filter(|&column| is_excluded(excluded, time(column), time(column + 1))) {
+        for y in plot.top()..plot.bottom() {
+            let cell = &mut painter.buffer[(plot.x + column, y)];
+            if cell.symbol() == " " {
+                cell.set_char('░');
+            }
+            cell.set_style(painter.theme.faint());
+        }
+    }
+}
+
 fn force(painter: &mut Painter, area: Rect, app: &App) {
     let window = app.previewed("from").zip(app.previewed("to"));
     let signals = app.recording.signals.value();
@@ -157,12 +180,15 @@ fn force(painter: &mut Painter, area: Rect, app: &App) {
             if is_analysed { app.theme.accent().bold() } else { app.theme.faint() },
         );
     }
+    let excluded = excluded_times(app);
+    shade(painter, inside, (times.start, times.end), &excluded);
     for column in 0..inside.width {
         let (from, to) = (time(2 * usize::from(column)), time(2 * usize::from(column) + 2));
         let is_analysed = window.is_some_and(|window| window.0 < to && from < window.1);
         let edge = Rect { x: inside.x + column, y: inside.bottom(), width: 1, height: 1 };
         match (from < middle + length / 2.0 && middle - length / 2.0 < to, is_analysed) {
             (true, _) => _ = painter.text(edge, "▲", app.theme.warning()),
+            _ if is_excluded(&excluded, from, to) => _ = painter.text(edge, "░", app.theme.error()),
             (_, true) => _ = painter.text(edge, "━", app.theme.accent()),
             _ => {}
         }
@@ -254,5 +280,6 @@ fn traces(painter: &mut Painter, area: Rect, app: &App) {
             painter.dots(plot, x, top, bottom, style);
         }
     }
+    shade(painter, plot, (from, to), &excluded_times(app));
     painter.x_axis(after(line(inside, plot.height.into()), ROW_LABELS), (from, to), " s");
 }

@@ -52,7 +52,9 @@ impl Batch {
         // The main plan's columns set the order, whichever recording comes first.
         let layout = summaries.iter().find(|(plan, _)| *plan == 0).map(|(_, table)| table.select([]));
         let parts: Vec<_> = layout.iter().chain(summaries.iter().map(|(_, table)| table)).collect();
-        let summary = results::with_reasons_as_warnings(Table::stacked(&parts))?;
+        let summary = Table::stacked(&parts);
+        let step_warnings = summary.column("warnings").cloned();
+        let summary = results::with_reasons_as_warnings(summary)?;
         drop(summaries);
         let mut results = Results {
             name: self.name.clone(),
@@ -72,6 +74,9 @@ impl Batch {
                 .chain(self.items.iter().map(|item| item.path.clone()))
                 .collect(),
         };
+        if let Some(warnings) = step_warnings {
+            results.finish_verdicts(&warnings)?;
+        }
         if let Some(design) = self.design.as_ref().filter(|_| !results.recordings.is_empty()) {
             let summary = &results.summary;
             (results.tests, results.recovery) =
