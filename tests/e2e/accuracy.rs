@@ -161,44 +161,81 @@ fn noise_and_a_grid_across_the_fibres_give_no_velocity_and_a_reason() {
 }
 
 #[test]
-fn oblique_fibres_are_measured_and_draw_a_warning_or_a_refusal() {
+fn oblique_fibres_are_corrected_for_but_not_by_the_published_estimator() {
     let lab = Lab::new();
     for (seed, fibre_angle, zone_tilt) in [(61, 0.0, 0.7), (62, -6.0, 0.0), (63, 16.0, 0.0), (64, -30.0, 0.0)]
     {
         let simulation = record(Anatomy { fibre_angle, zone_tilt, ..home(seed) }, &short_trial(seed, 4.0));
-        for method in ["--set cv.method=multichannel", "--set cv.method=pairs"] {
-            let row = &lab.analyze_recording(&simulation.recording, method)[0];
-            assert_within("angle", number(row, "cv_fibre_angle"), fibre_angle, 2.5);
-            assert_eq!(warnings(row).contains("off the columns"), fibre_angle.abs() > 12.0, "{row}");
-            assert_eq!(row["cv"].is_null(), fibre_angle.abs() > 20.0, "{row}");
+        let row = &lab.analyze_recording(&simulation.recording, "")[0];
+        assert_within("angle", number(row, "cv_fibre_angle"), fibre_angle, 2.5);
+        assert_velocity("cv", row, &simulation, 5.0);
+        assert!((number(row, "cv_ci_low")..number(row, "cv_ci_high")).contains(&4.0), "{row}");
+        assert_eq!(number(row, "cv_uncorrected") < 3.8, fibre_angle.abs() > 12.0, "{row}");
+        let published = &lab.analyze("recording.h5", "--set cv.method=pairs")[0];
+        assert_eq!(warnings(published).contains("off the columns"), fibre_angle.abs() > 12.0, "{published}");
+        assert_eq!(published["cv"].is_null(), fibre_angle.abs() > 20.0, "{published}");
+    }
+    let across = record(Anatomy { fibre_angle: 48.0, ..home(65) }, &short_trial(65, 4.0));
+    assert!(lab.analyze_recording(&across.recording, "")[0]["cv"].is_null());
+}
+
+#[test]
+fn a_short_grid_centred_on_the_zone_gives_the_velocity_once_it_is_corrected() {
+    let lab = Lab::new();
+    for code in ["8x1@8", "GR04MM1305"] {
+        let simulation = record(anatomy(65, code), &short_trial(65, 4.0));
+        assert_velocity(code, &lab.analyze_recording(&simulation.recording, "")[0], &simulation, 2.0);
+        for option in ["--set cv.correct=false", "--set cv.method=pairs", "--set cv.margin=20"] {
+            let row = &lab.analyze("recording.h5", option)[0];
+            assert!(row["cv"].is_null() && warnings(row).contains("clear of the innervation zone"), "{row}");
         }
     }
 }
 
 #[test]
-fn channels_at_the_zone_give_no_velocity_although_they_align() {
+fn short_fibres_under_fat_give_their_velocity_and_their_tendons() {
     let lab = Lab::new();
-    for code in ["8x1@8", "GR04MM1305"] {
-        let simulation = record(anatomy(65, code), &short_trial(65, 4.0));
-        for method in ["--set cv.method=multichannel", "--set cv.method=pairs"] {
-            let row = &lab.analyze_recording(&simulation.recording, method)[0];
-            assert!(row["cv"].is_null() && warnings(row).contains("clear of the innervation zone"), "{row}");
-        }
-        let unguarded = &lab.analyze_recording(&simulation.recording, "--set cv.margin=0")[0];
-        assert!(number(unguarded, "cv") > 4.1 && number(unguarded, "cv_correlation") > 0.85, "{unguarded}");
+    for (seed, fat, half_length, zone_row) in
+        [(66, None, 40.0, 3.0), (67, Some(3.0), 30.0, 7.0), (68, Some(8.0), 50.0, 4.0)]
+    {
+        let simulation =
+            record(Anatomy { fat, half_length, zone_row, units: 150, ..home(seed) }, &short_trial(seed, 4.0));
+        let row = &lab.analyze_recording(&simulation.recording, "")[0];
+        assert_velocity("cv", row, &simulation, 4.0);
+        assert_within("tendon", number(row, "cv_last_row"), zone_row + half_length / 8.0, 0.5);
+        assert_within("the other", number(row, "cv_first_row"), (zone_row - half_length / 8.0).max(1.0), 0.5);
     }
+    let fixed = &lab.analyze("recording.h5", "--cv-rows 7-10")[0];
+    assert_eq!(fixed["cv"], fixed["cv_uncorrected"]);
+    assert!(number(fixed, "cv") > 4.2 && warnings(fixed).contains("not corrected"), "{fixed}");
+    assert!(number(fixed, "cv_ci_low") < 4.0, "{fixed}");
+}
+
+#[test]
+fn two_zones_are_both_reported() {
+    let [first, second] = [(69, 4.0), (70, 10.0)].map(|(seed, zone_row)| {
+        record(Anatomy { zone_row, units: 150, ..home(seed) }, &short_trial(seed, 4.0)).recording
+    });
+    let other = second.tracks()[0].signal();
+    let both = altered(&first, TrackKind::Emg, |channel, time, value| {
+        let frame = other.header().frames_in(time);
+        value + other.frames(frame..frame + 1)[channel]
+    });
+    let row = &Lab::new().analyze_recording(&both, "")[0];
+    assert_within("first", number(row, "iz_row"), 4.0, 0.6);
+    assert_within("second", number(row, "iz_second_row"), 10.0, 0.6);
+    assert!(warnings(row).contains("CV is uncertain") || (number(row, "cv") - 4.0).abs() < 0.16, "{row}");
 }
 
 #[test]
 fn a_velocity_on_weak_ground_says_so() {
     let lab = Lab::new();
-    for (code, zone_row, snr, method, doubt) in [
-        ("GR10MM0808", 3.5, 20.0, "multichannel", "only two channels"),
-        ("GR08MM1305", 7.0, 4.0, "multichannel", "noise"),
-        ("16x1@10", 4.0, 20.0, "pairs", "at the zone or a tendon"),
+    for (code, zone_row, half_length, method, doubt) in [
+        ("GR10MM0808", 4.5, 30.0, "multichannel", "CV is uncertain by"),
+        ("16x1@10", 4.0, 80.0, "pairs", "at the zone or a tendon"),
     ] {
-        let trial = Trial { noise: Noise::Snr(snr), ..short_trial(66, 4.0) };
-        let simulation = record(Anatomy { zone_row, ..anatomy(66, code) }, &trial);
+        let simulation =
+            record(Anatomy { zone_row, half_length, ..anatomy(66, code) }, &short_trial(66, 4.0));
         let row = &lab.analyze_recording(&simulation.recording, &format!("--set cv.method={method}"))[0];
         assert!(row["cv"].is_number() && warnings(row).contains(doubt), "{row}");
     }

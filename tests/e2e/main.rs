@@ -10,6 +10,7 @@ mod formats;
 mod live;
 mod maximal_force;
 mod pipelines;
+mod placements;
 mod plugins;
 mod real_sample;
 mod studies;

@@ -148,9 +148,20 @@ fn with_nothing_chosen_it_finds_the_contraction_the_zone_and_the_velocity() {
         assert_within("cv", number(row, "cv"), 3.95, 0.25);
         assert!(!row["cv_channels"].as_str().unwrap().contains("column 1"));
         assert_eq!(row["bad_count"], 0);
+        assert!(pipeline != "fatigue" || (warnings(row).is_empty() && row["quality"] == "good"), "{row}");
         for (zone, expected) in lab.csv("out/iz.csv")[1..].iter().zip([10.0, 10.0, 9.5, 8.0]) {
             assert_within("zone", cell(zone, "row"), expected, 0.6);
         }
+    }
+}
+
+#[test]
+fn the_fibres_angle_does_not_depend_on_the_stated_spacing() {
+    let Some(file) = sample(RECORDING) else { return };
+    let angle = |ied: u32| number(&Lab::new().analyze(&file, &format!("--ied {ied}"))[0], "cv_fibre_angle");
+    let stated = angle(8);
+    for ied in [4, 5, 12] {
+        assert_within("angle", angle(ied), stated, 0.5);
     }
 }
 

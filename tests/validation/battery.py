@@ -181,6 +181,8 @@ def study(bench: Bench, _: Path) -> dict[str, str]:
         "battery": table(["Fault", "Sizes", *heading], [*rows, ["**All**", "", *cells(None)]]),
         "battery_silent": table(["Recording", "Fault", "Size", "Error (%, or %/s for a slope)"], silent),
     }
+    if not silent:
+        parts["battery_silent"] = "| No case of these seeds is silently wrong. |\n|---|"
     for source, found in sources.items():
         right, _named, _mended, unnamed = counts(found)
         parts |= {

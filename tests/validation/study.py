@@ -5,6 +5,8 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from string import Template
 
@@ -12,6 +14,7 @@ import agreement
 import battery
 import electrodes
 import intervals
+import layered
 import sound
 import velocity
 import zone
@@ -19,6 +22,20 @@ from bench import Bench
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
+
+
+def run(
+    study: Callable[[Bench, Path], dict[str, str]],
+    program: Path,
+    recording: Path,
+    images: Path,
+    is_smoke: bool,
+) -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.monotonic()
+        parts = study(Bench(program, recording, Path(folder), is_smoke), images)
+    print(f"{study.__module__}: {time.monotonic() - start:.0f} s", file=sys.stderr)
+    return parts
 
 
 def main() -> None:
@@ -38,11 +55,14 @@ def main() -> None:
     images = arguments.out / "images"
     parts: dict[str, str] = {}
     images.mkdir(parents=True, exist_ok=True)
-    for part in (agreement, battery, sound, velocity, zone, electrodes, intervals):
-        with tempfile.TemporaryDirectory() as folder:
-            start = time.monotonic()
-            parts |= part.study(Bench(program, recording, Path(folder), arguments.smoke), images)
-            print(f"{part.__name__}: {time.monotonic() - start:.0f} s", file=sys.stderr)
+    studies = [
+        part.study for part in (agreement, layered, intervals, velocity, battery, sound, electrodes, zone)
+    ]
+    with ProcessPoolExecutor(1 if arguments.smoke else 2) as pool:
+        for job in [
+            pool.submit(run, study, program, recording, images, arguments.smoke) for study in studies
+        ]:
+            parts |= job.result()
     page = Template((HERE / "page.md").read_text(encoding="utf-8")).substitute(parts)
     (arguments.out / "validation.md").write_text(page, encoding="utf-8")
 

@@ -93,20 +93,19 @@ def by_epoch_length(bench: Bench) -> Sweep:
 
 
 def by_angle(bench: Bench) -> tuple[Sweep, dict[float, Errors], dict[float, list[float]]]:
-    """The errors; those of `multichannel` with the limit on the angle lifted; and the angles found."""
-    angles = bench.levels([0, 5, 10, 15, 20, 25, 30, 45])
+    """The errors; those of `multichannel` before its correction; and the angles found."""
+    angles = bench.levels([0, 10, 20, 30, 45])
     errors: Sweep = {angle: {method: Errors() for method in METHODS} for angle in angles}
-    unguarded: dict[float, Errors] = {angle: Errors() for angle in angles}
+    uncorrected: dict[float, Errors] = {angle: Errors() for angle in angles}
     found: dict[float, list[float]] = {angle: [] for angle in angles}
     for angle in angles:
         for muscle in bench.muscles(MUSCLES * 3 // 4, f"--fibre-angle {angle}", seconds=3):
-            for method in METHODS:
+            for method in reversed(METHODS):
                 summary = bench.analyze(muscle.path, f"--set cv.method={method}")
                 errors[angle][method].add([summary["cv"]], muscle, summary)
-            summary = bench.analyze(muscle.path, "--set cv.max_angle=90")
-            unguarded[angle].add([summary["cv"]], muscle, summary)
+            uncorrected[angle].add([summary["cv_uncorrected"]], muscle, summary)
             found[angle].append(summary["cv_fibre_angle"])
-    return errors, unguarded, found
+    return errors, uncorrected, found
 
 
 def errors_table(name: str, errors: dict[float, ByMethod] | dict[str, ByMethod]) -> str:
@@ -134,7 +133,7 @@ def study(bench: Bench, images: Path) -> dict[str, str]:
     lengths = by_epoch_length(bench)
     electrodes = sweep(bench, [4, 5, 6, 8, 10], f"--grid {{}}x1@8 --snr 10 {CLEAR}")
     channels: Sweep = {count - 2: errors for count, errors in electrodes.items()}
-    angles, unguarded, found = by_angle(bench)
+    angles, uncorrected, found = by_angle(bench)
     array = sweep(bench, [5, 10, 20, 30], f"--grid 8x1@5 --fibre-angle {{}} {CLEAR}")
     places = {
         place: both_methods(bench, bench.muscles(MUSCLES // 2, PLACES[place], seconds=3))
@@ -149,10 +148,8 @@ def study(bench: Bench, images: Path) -> dict[str, str]:
         panels[1].set_xticks(list(lengths), [f"{length:g}" for length in lengths])
         draw(panels[2], channels, "One column, at 10 dB", "double-differential channels")
         draw(panels[3], angles, "Oblique fibres", "angle from the columns (°)")
-        lifted = [errors.bias() for errors in unguarded.values()]
-        panels[3].plot(
-            list(unguarded), lifted, ":", color="0.3", label="multichannel, with no limit on the angle"
-        )
+        plain = [errors.bias() for errors in uncorrected.values()]
+        panels[3].plot(list(uncorrected), plain, ":", color="0.3", label="multichannel, uncorrected")
         panels[3].legend(loc="lower left")
         panels[0].legend()
 
@@ -161,7 +158,7 @@ def study(bench: Bench, images: Path) -> dict[str, str]:
         measured = (
             f"{number(float(np.mean(known)), 'z.1f')} ± {np.std(known, ddof=1):.1f}" if known[1:] else "–"
         )
-        return [angle, measured, unguarded[angle].cells()[1]]
+        return [angle, measured, uncorrected[angle].cells()[1]]
 
     return {
         "cv_noise": errors_table("SNR, dB", noise),
@@ -169,7 +166,7 @@ def study(bench: Bench, images: Path) -> dict[str, str]:
         "cv_channels": errors_table("Channels", channels),
         "cv_angles": errors_table("Angle, °", angles),
         "angles_found": table(
-            ["Angle, °", "`cv_fibre_angle`, °", "error with `cv.max_angle=90`, %"], map(angle_row, angles)
+            ["Angle, °", "`cv_fibre_angle`, °", "error of `cv_uncorrected`, %"], map(angle_row, angles)
         ),
         "cv_array_angles": errors_table("Angle, °", array),
         "cv_places": errors_table("Electrodes", places),

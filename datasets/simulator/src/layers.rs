@@ -3,7 +3,8 @@
 //! At the spatial frequencies kx (across the fibres) and kz (along them), a current `y` mm under the muscle's
 //! surface gives the skin the potential e^(−κy) / (σx·κ·A + σfat·k·B), where k² = kx² + kz², κ² = kx² + kz²·σz/σx,
 //! A = cosh kd·cosh kh + R·sinh kd·sinh kh, B = cosh kd·sinh kh + R·sinh kd·cosh kh, R = σskin/σfat, and
-//! `h` and `d` are the thicknesses of the fat and the skin.
+//! `h` and `d` are the thicknesses of the fat and the skin. An electrode of radius r averages that over its area, which
+//! multiplies it by 2·J₁(kr)/(kr).
 
 use std::f64::consts::TAU;
 
@@ -50,18 +51,24 @@ impl Axis {
 pub struct Layers(Vec<DMatrix<f64>>);
 
 impl Layers {
-    /// For so many mm of fat and of skin.
-    pub fn new(fat: f64, skin: f64) -> Self {
+    /// For so many mm of fat and of skin, and round electrodes of this diameter in mm.
+    pub fn new(fat: f64, skin: f64, diameter: f64) -> Self {
+        Self::of_muscle(ANISOTROPY.into(), fat, skin, diameter)
+    }
+
+    fn of_muscle(anisotropy: f64, fat: f64, skin: f64, diameter: f64) -> Self {
         let frequency = |index: usize| (index as f64 + 0.5) * TAU / PERIOD_MM;
         let decay = DMatrix::from_fn(FREQUENCIES, FREQUENCIES, |x, z| {
-            frequency(x).hypot(f64::from(ANISOTROPY).sqrt() * frequency(z))
+            frequency(x).hypot(anisotropy.sqrt() * frequency(z))
         });
         let at_surface = DMatrix::from_fn(FREQUENCIES, FREQUENCIES, |x, z| {
             let k = frequency(x).hypot(frequency(z));
             let (h, d, ratio) = (k * fat, k * skin, SKIN / FAT);
             let a = d.cosh() * h.cosh() + ratio * d.sinh() * h.sinh();
             let b = d.cosh() * h.sinh() + ratio * d.sinh() * h.cosh();
-            frequency(z) / (MUSCLE_ACROSS * decay[(x, z)] * a + FAT * k * b)
+            let turn = k * diameter / 2.0;
+            let averaging = if turn > 0.0 { 2.0 * libm::j1(turn) / turn } else { 1.0 };
+            averaging * frequency(z) / (MUSCLE_ACROSS * decay[(x, z)] * a + FAT * k * b)
         });
         let cosines =
             DMatrix::from_fn(ACROSS.points, FREQUENCIES, |x, k| (frequency(k) * ACROSS.distance(x)).cos());
@@ -106,17 +113,53 @@ impl Profile {
 mod tests {
     use super::*;
 
-    #[test]
-    fn with_no_layers_it_is_the_half_space() {
-        let layers = Layers::new(0.0, 0.0);
-        for (depth, across) in [(3.0f64, 0.0f64), (6.0, 8.0), (20.0, 15.0)] {
-            let exact =
-                |along: f64| -along / (5.0 * (depth.powi(2) + across.powi(2)) + along.powi(2)).powf(1.5);
-            let peak = exact(-1.6 * depth.hypot(across));
+    /// Compares with a closed form of (depth, across, along), to within 1.5 % of each profile's peak.
+    fn assert_follows(layers: &Layers, exact: impl Fn(f64, f64, f64) -> f64) {
+        for (depth, across) in [(3.0, 0.0), (6.0, 8.0), (20.0, 15.0)] {
+            let peak = (0..100).map(|along| exact(depth, across, along.into()).abs()).fold(0.0, f64::max);
             for along in [-60.0, -9.0, 2.0, 5.0, 30.0] {
-                let found = layers.profile(depth, across).at(along);
-                assert!((found - exact(along)).abs() < 0.015 * peak, "{found} for {}", exact(along));
+                let (found, exact) = (layers.profile(depth, across).at(along), exact(depth, across, along));
+                assert!(
+                    (found - exact).abs() < 0.015 * peak,
+                    "{found} for {exact} at {depth}, {across}, {along}"
+                );
             }
         }
+    }
+
+    fn half_space(anisotropy: f64, depth: f64, across: f64, along: f64) -> f64 {
+        -along / (anisotropy * (depth.powi(2) + across.powi(2)) + along.powi(2)).powf(1.5)
+    }
+
+    #[test]
+    fn with_no_layers_it_is_the_half_space() {
+        assert_follows(&Layers::new(0.0, 0.0, 0.0), |depth, across, along| {
+            half_space(5.0, depth, across, along)
+        });
+    }
+
+    #[test]
+    fn one_layer_over_an_isotropic_muscle_is_a_series_of_images() {
+        for (fat, skin, conductivity) in [(4.0, 0.0, FAT), (0.0, 1.0, SKIN)] {
+            let reflection = (conductivity - MUSCLE_ACROSS) / (conductivity + MUSCLE_ACROSS);
+            assert_follows(&Layers::of_muscle(1.0, fat, skin, 0.0), |depth, across, along| {
+                let image = |n: i32| {
+                    reflection.powi(n)
+                        * half_space(1.0, depth + f64::from(2 * n + 1) * (fat + skin), across, along)
+                };
+                (1.0 - reflection) * (0..200).map(image).sum::<f64>()
+            });
+        }
+    }
+
+    #[test]
+    fn an_electrode_sees_the_mean_over_its_area() {
+        let places =
+            || (-20..=20).flat_map(|x| (-20..=20).map(move |z| (f64::from(x) / 4.0, f64::from(z) / 4.0)));
+        let disc: Vec<_> = places().filter(|(x, z)| x.hypot(*z) <= 5.0).collect();
+        assert_follows(&Layers::new(0.0, 0.0, 10.0), |depth, across, along| {
+            disc.iter().map(|(x, z)| half_space(5.0, depth, across + x, along + z)).sum::<f64>()
+                / disc.len() as f64
+        });
     }
 }

@@ -51,6 +51,8 @@ pub struct Anatomy {
     pub depth: Option<f64>,
     /// How many mm deeper than that a motor unit's territory may start.
     pub thickness: f64,
+    /// The electrodes' diameter in mm; 0 for points.
+    pub electrode_size: f64,
 }
 
 impl Anatomy {
@@ -73,6 +75,7 @@ impl Anatomy {
             fat: None,
             depth: None,
             thickness: 18.0,
+            electrode_size: 0.0,
         }
     }
 
@@ -166,7 +169,11 @@ impl Muscle {
             "the fibres' depth must be 1 to 40 mm, and under any skin and fat"
         );
         ensure!((1.0..=30.0).contains(&anatomy.thickness), "the muscle must be 1 to 30 mm thick");
-        let layers = anatomy.fat.map(|fat| Layers::new(fat, SKIN_MM));
+        ensure!((0.0..=20.0).contains(&anatomy.electrode_size), "an electrode's diameter must be 0 to 20 mm");
+        let layers = match anatomy.fat {
+            Some(fat) => Some(Layers::new(fat, SKIN_MM, anatomy.electrode_size)),
+            None => (anatomy.electrode_size > 0.0).then(|| Layers::new(0.0, 0.0, anatomy.electrode_size)),
+        };
         let (sites, neighbours) = anatomy.sites();
         ensure!(!neighbours.is_empty(), "the grid needs two neighbouring electrodes in a column");
         let width = sites.along.len();

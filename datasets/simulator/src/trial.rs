@@ -359,6 +359,7 @@ impl Trial {
             ("true_cv", of_holds(|hold| hold.cv)),
             ("true_cv_slope", of_holds(|hold| hold.cv_slope)),
             ("true_iz_rows", list(muscle.anatomy.zone_rows())),
+            ("true_half_length", list(vec![muscle.anatomy.half_length])),
             ("true_fibre_angle", list(vec![muscle.anatomy.fibre_angle])),
             ("true_bad_channels", faults.join(",")),
             ("true_faults", planted.iter().map(Planted::to_string).collect::<Vec<_>>().join(",")),

@@ -77,6 +77,11 @@ impl BlockSpectra {
         Self { length, energies: bins.chunks_exact(vectors_for(length)).map(energy).collect(), bins }
     }
 
+    /// The energy of the median channel, in no particular unit.
+    pub fn usual_energy(&self) -> f64 {
+        crate::order::median(self.energies.iter().copied())
+    }
+
     pub(crate) fn channel(&self, index: usize) -> &[StoredBin] {
         let count = vectors_for(self.length);
         &self.bins[index * count..][..count]

@@ -1,12 +1,16 @@
 //! How channels vary together, and what that lets one predict.
 
-use std::ops::Range;
+use std::f64::consts::TAU;
+use std::ops::{Range, RangeInclusive};
 
 use myogrid_sdk::Signal;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
+use crate::Complex32;
+use crate::layout::separate;
 use crate::moments::dot;
+use crate::transform::Transform;
 
 /// Some series of equal length, one after another.
 pub struct Series {
@@ -61,7 +65,7 @@ impl Series {
     }
 
     /// The same for complex series, each of which holds its real parts and then its imaginary parts.
-    pub fn complex_mean_products(&self, count: usize) -> DMatrix<Complex64> {
+    fn complex_mean_products(&self, count: usize) -> DMatrix<Complex64> {
         let (half, mut products) = (self.length / 2, DMatrix::zeros(count, count));
         for row in 0..count {
             let (re, im) = self.get(row).split_at(half);
@@ -73,6 +77,67 @@ impl Series {
             }
         }
         products
+    }
+}
+
+/// The mean cross-spectral density of some channels over one band.
+pub struct CrossSpectra {
+    /// x_row·conj(x_column), in the signal's unit squared per Hz.
+    pub matrix: DMatrix<Complex64>,
+    /// The number of bins that went into it, over all blocks.
+    pub snapshots: usize,
+    /// Their mean frequency in Hz, weighted by their power.
+    pub frequency: f64,
+}
+
+impl CrossSpectra {
+    /// For each band in Hz under half the rate, from equally long Hann-windowed blocks; none if there is no block.
+    pub fn of(
+        signal: &Signal,
+        channels: &[usize],
+        blocks: &[Range<usize>],
+        bands: &[RangeInclusive<f64>],
+    ) -> Vec<Self> {
+        let Some(length) = blocks.first().map(Range::len) else { return Vec::new() };
+        let resolution = signal.header().rate / length as f64;
+        let bin = |frequency: &f64| ((frequency / resolution).round() as usize).min(length / 2);
+        let bands: Vec<_> = bands.iter().map(|band| bin(band.start())..bin(band.end()) + 1).collect();
+        let wanted =
+            bands.iter().fold(length..0, |all, band| all.start.min(band.start)..all.end.max(band.end));
+        let taper: Vec<f32> =
+            (0..length).map(|i| (0.5 - 0.5 * (TAU * i as f64 / length as f64).cos()) as f32).collect();
+        let mut transform = Transform::new(length);
+        let (mut room, mut bins) = (Vec::new(), vec![Complex32::ZERO; transform.bins()]);
+        let mut values: Vec<_> =
+            bands.iter().map(|band| vec![0.0; 2 * blocks.len() * band.len() * channels.len()]).collect();
+        let mut powers = vec![0.0; bins.len()];
+        for (index, block) in blocks.iter().enumerate() {
+            for (channel, samples) in
+                separate(signal, channels, block.clone(), &mut room).chunks_exact_mut(length).enumerate()
+            {
+                let offset = samples[0];
+                samples.iter_mut().zip(&taper).for_each(|(x, weight)| *x = (*x - offset) * weight);
+                transform.forward_within(samples, &mut bins, wanted.clone());
+                for (band, values) in bands.iter().zip(&mut values) {
+                    let snapshots = blocks.len() * band.len();
+                    for (place, k) in (2 * snapshots * channel + index * band.len()..).zip(band.clone()) {
+                        (values[place], values[snapshots + place]) = (bins[k].re, bins[k].im);
+                        powers[k] += f64::from(bins[k].norm_sqr());
+                    }
+                }
+            }
+        }
+        // The Hann window's squares sum to 3/8 of its length.
+        let scale = 2.0 / (signal.header().rate * 0.375 * length as f64);
+        let of_band = |(band, values): (Range<usize>, Vec<f32>)| Self {
+            matrix: Series::new(values, channels.len())
+                .complex_mean_products(channels.len())
+                .map(|product| product * scale),
+            snapshots: blocks.len() * band.len(),
+            frequency: resolution * band.clone().map(|k| k as f64 * powers[k]).sum::<f64>()
+                / powers[band].iter().sum::<f64>(),
+        };
+        bands.into_iter().zip(values).map(of_band).collect()
     }
 }
 

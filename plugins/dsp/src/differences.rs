@@ -121,14 +121,6 @@ vectorised! {
     }
 }
 
-#[inline(always)]
-fn lane_sum<S: Simd>(values: f32x16<S>) -> f32 {
-    let (low, high) = values.split();
-    let (low, high) = (low + high).split();
-    let [a, b, c, d] = (low + high).to_array();
-    (a + c) + (b + d)
-}
-
 #[cfg(test)]
 mod tests {
     use std::f64::consts::TAU;

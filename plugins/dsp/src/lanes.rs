@@ -105,3 +105,12 @@ mod tests {
         assert_eq!(found, [&[3, 4, 18][..], &[19, 20], &[5, 6]]);
     }
 }
+
+/// The sum of the lanes.
+#[inline(always)]
+pub fn lane_sum<S: Simd>(values: f32x16<S>) -> f32 {
+    let (low, high) = values.split();
+    let (low, high) = (low + high).split();
+    let [a, b, c, d] = (low + high).to_array();
+    (a + c) + (b + d)
+}

@@ -11,6 +11,7 @@ pub mod covariance;
 pub mod delay;
 pub mod differences;
 pub mod entropy;
+pub mod fibres;
 pub mod fit;
 pub mod heart;
 pub mod iir;
@@ -19,6 +20,7 @@ pub mod lanes;
 pub mod layout;
 pub mod lost;
 pub mod mains;
+pub mod minimise;
 pub mod moments;
 pub mod noise;
 pub mod order;
@@ -28,7 +30,8 @@ pub mod spans;
 pub mod spectrum;
 pub mod transform;
 
-pub use num_complex::Complex32;
+pub use nalgebra::DMatrix;
+pub use num_complex::{Complex32, Complex64};
 
 /// Compiles a function for the vector instructions of each processor family, to be chosen at run time.
 ///

@@ -1,17 +1,11 @@
 //! The noise floor: how it is measured under the EMG, and how much of it a derived signal has.
 
-use std::f64::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 use myogrid_sdk::{Call, Column, Header, Input, Parameter, Result, Signal, StepSpec, montage};
-use nalgebra::DMatrix;
-use num_complex::Complex64;
 
-use crate::Complex32;
-use crate::covariance::Series;
-use crate::layout::separate;
+use crate::covariance::CrossSpectra;
 use crate::order::{mean, median, quantile};
-use crate::transform::Transform;
 
 /// The role of a table of the noise's spectrum over time: `time`, `frequency`, `density` and `montage`.
 pub const NOISE: &str = "noise";
@@ -42,7 +36,8 @@ impl OwnNoise {
         blocks: &[Range<usize>],
         band: RangeInclusive<f64>,
     ) -> Option<Self> {
-        let (mut matrix, snapshots) = cross_spectra(signal, channels, blocks, band)?;
+        let CrossSpectra { mut matrix, snapshots, .. } =
+            CrossSpectra::of(signal, channels, blocks, &[band]).pop()?;
         // The Hann window ties neighbouring bins together, so they count as fewer.
         let crowding = channels.len() as f64 / (0.63 * snapshots as f64);
         if crowding > 0.75 {
@@ -61,41 +56,6 @@ impl OwnNoise {
         }
         Some(Self { by_channel, floor })
     }
-}
-
-/// The mean cross-spectral density over a band, and the number of bins that went into it.
-fn cross_spectra(
-    signal: &Signal,
-    channels: &[usize],
-    blocks: &[Range<usize>],
-    band: RangeInclusive<f64>,
-) -> Option<(DMatrix<Complex64>, usize)> {
-    let (length, rate) = (blocks.first()?.len(), signal.header().rate);
-    let bin = |frequency: f64| (frequency * length as f64 / rate).round() as usize;
-    let wanted = bin(*band.start())..bin(*band.end()) + 1;
-    let snapshots = blocks.len() * wanted.len();
-    let taper: Vec<f32> =
-        (0..length).map(|i| (0.5 - 0.5 * (TAU * i as f64 / length as f64).cos()) as f32).collect();
-    let mut transform = Transform::new(length);
-    let (mut room, mut bins) = (Vec::new(), vec![Complex32::ZERO; transform.bins()]);
-    let mut values = vec![0.0; 2 * snapshots * channels.len()];
-    for (index, block) in blocks.iter().enumerate() {
-        let separated = separate(signal, channels, block.clone(), &mut room);
-        for (samples, series) in
-            separated.chunks_exact_mut(length).zip(values.chunks_exact_mut(2 * snapshots))
-        {
-            let offset = samples[0];
-            samples.iter_mut().zip(&taper).for_each(|(x, weight)| *x = (*x - offset) * weight);
-            transform.forward_within(samples, &mut bins, wanted.clone());
-            for (place, bin) in (index * wanted.len()..).zip(&bins[wanted.clone()]) {
-                (series[place], series[snapshots + place]) = (bin.re, bin.im);
-            }
-        }
-    }
-    // The Hann window's squares sum to 3/8 of its length.
-    let scale = 2.0 / (rate * 0.375 * length as f64);
-    let products = Series::new(values, channels.len()).complex_mean_products(channels.len());
-    Some((products.map(|product| product * scale), snapshots))
 }
 
 /// The noise in a signal, by time and frequency.

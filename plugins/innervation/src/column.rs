@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use myogrid_dsp::delay::{BlockSpectra, CrossSpectrum};
-use myogrid_dsp::order::mean;
+use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::good_in_column;
 use myogrid_sdk::{Call, Estimate, Geometry, Signal};
 
@@ -11,6 +11,12 @@ use myogrid_sdk::{Call, Estimate, Geometry, Signal};
 const TRAVEL_SPEEDS: (f64, f64) = (1.2, 16.0);
 /// Neighbouring signals must correlate this well for their delay to count.
 const TRAVEL_CORRELATION: f64 = 0.5;
+/// Two zones lie at least this many rows apart.
+const APART: f64 = 2.5;
+/// Each of two zones makes only a part of the signals, so its mirror correlation need only reach this.
+const SHARED_MIRROR: f64 = 0.12;
+/// Between them, the correlation at either delay must be this much over that at the wrong delay outside them.
+const BOTH_WAYS: f64 = 0.35;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Travel {
@@ -34,6 +40,8 @@ impl Travel {
 #[derive(Clone)]
 pub struct Finding {
     pub row: Estimate,
+    /// A second zone, at a higher row.
+    pub second_row: Option<f64>,
     pub confidence: Option<f64>,
     pub travel: Travel,
     /// Potentials travel toward row 1 from row 1 to this one.
@@ -43,9 +51,10 @@ pub struct Finding {
 }
 
 impl Finding {
-    fn at(row: f64, confidence: Option<f64>) -> Self {
+    pub fn at(row: f64, confidence: Option<f64>) -> Self {
         Self {
             row: Ok(row),
+            second_row: None,
             confidence,
             travel: Travel::BothWays,
             toward_until: Some(row),
@@ -54,7 +63,35 @@ impl Finding {
     }
 
     fn without_zone(reason: &str, travel: Travel, toward_until: Option<f64>, away_from: Option<f64>) -> Self {
-        Self { row: Err(reason.into()), confidence: None, travel, toward_until, away_from }
+        Self { row: Err(reason.into()), second_row: None, confidence: None, travel, toward_until, away_from }
+    }
+
+    fn two(first: f64, second: f64, confidence: f64) -> Self {
+        Self { second_row: Some(second), away_from: Some(second), ..Self::at(first, Some(confidence)) }
+    }
+
+    /// Takes back its zone at this row. Where none is left, the neighbours' row still parts the two directions.
+    pub fn withhold(&mut self, row: f64, neighbours: Option<f64>) {
+        *self = match (self.row.clone(), self.second_row) {
+            (Ok(first), Some(second)) => Self::at(if row == first { second } else { first }, self.confidence),
+            _ => {
+                let reason =
+                    "the signals mirror each other at a row that the neighbouring columns do not bear out";
+                let parting = neighbours.or(Some(row));
+                Self::without_zone(reason, Travel::BothWays, parting, parting)
+            }
+        };
+    }
+
+    /// Each stretch with propagation in one direction, as its first row, last row and direction.
+    pub fn sides(&self, rows: usize) -> Vec<[f64; 3]> {
+        let mut sides = Vec::from_iter(self.toward_until.map(|row| [1.0, row, -1.0]));
+        if let (Ok(first), Some(second)) = (&self.row, self.second_row) {
+            let middle = (first + second) / 2.0;
+            sides.extend([[*first, middle, 1.0], [middle, second, -1.0]]);
+        }
+        sides.extend(self.away_from.map(|row| [row, rows as f64, 1.0]));
+        sides
     }
 
     /// A row beyond the grid says that the zone lies off that end.
@@ -74,6 +111,8 @@ struct Vote {
     /// The electrode that the two share.
     row: f64,
     away_from_first_row: bool,
+    /// Its size, in samples.
+    delay: f64,
 }
 
 struct Signals<'a> {
@@ -98,8 +137,11 @@ impl Signals<'_> {
     fn vote(&self, row: f64) -> Option<Vote> {
         let (delay, correlation) = self.best_match(&self.cross(row - 0.5, row + 0.5)?, 1.0)?;
         let travels = (TRAVEL_SPEEDS.0..TRAVEL_SPEEDS.1).contains(&(self.unit_delay / delay.abs()));
-        (travels && correlation > TRAVEL_CORRELATION)
-            .then_some(Vote { row, away_from_first_row: delay > 0.0 })
+        (travels && correlation > TRAVEL_CORRELATION).then_some(Vote {
+            row,
+            away_from_first_row: delay > 0.0,
+            delay: delay.abs(),
+        })
     }
 
     /// The nearest two pairs of signals that lie mirrored about a whole or half row, with their distance from it.
@@ -130,6 +172,38 @@ impl Signals<'_> {
         let on_both_sides =
             agreeing.iter().any(|vote| vote.row < row) && agreeing.iter().any(|vote| vote.row > row);
         agreeing.len() >= 2 && 4 * against.len() <= agreeing.len() && (on_both_sides || self.is_inverted(row))
+    }
+}
+
+impl Signals<'_> {
+    /// Whether there are zones at both rows: potentials leave both outward, and run both ways between them.
+    ///
+    /// The two sets of fibres may overlap, so a pair between them need not have one clear delay.
+    fn confirms_two(&self, [first, second]: [f64; 2], votes: &[Vote]) -> bool {
+        let outer: Vec<_> =
+            votes.iter().filter(|vote| vote.row <= first - 1.0 || vote.row >= second + 1.0).collect();
+        let against = outer.iter().filter(|vote| vote.away_from_first_row != (vote.row > second)).count();
+        if outer.is_empty() || 4 * against > outer.len() {
+            return false;
+        }
+        let delay = median(outer.iter().map(|vote| vote.delay));
+        let likeness = |row: f64, delay: f64| {
+            self.cross(row - 0.5, row + 0.5).map_or(f64::NAN, |cross| cross.correlation(delay))
+        };
+        let backward = median(
+            outer
+                .iter()
+                .map(|vote| likeness(vote.row, if vote.away_from_first_row { -delay } else { delay })),
+        );
+        let runs = |delay: f64| {
+            let between = (first + 1.0).ceil() as usize..=(second - 1.0) as usize;
+            between.into_iter().any(|row| likeness(row as f64, delay) > backward + BOTH_WAYS)
+        };
+        // Half a wavelength of plain propagation inverts one of the two mirrored pairs, but not both.
+        let mirrors = |row: f64| {
+            self.mirrored(row).filter(|(_, cross)| -cross.correlation(0.0) > SHARED_MIRROR).count() == 2
+        };
+        runs(delay) && runs(-delay) && mirrors(first) && mirrors(second)
     }
 }
 
@@ -166,17 +240,45 @@ fn examine(signals: &Signals, last: usize, min_confidence: f64) -> Finding {
     let votes: Vec<_> = (2..last).filter_map(|row| signals.vote(row as f64)).collect();
 
     let scores: Vec<_> = (2..=2 * last).map(|half| signals.mirror_score(half as f64 / 2.0)).collect();
-    let peaks =
-        scores.windows(3).zip(3..).filter(|(s, _)| s[1] >= min_confidence && !(s[0] > s[1] || s[2] > s[1]));
+    let peak = |(scores, half): (&[f64], u32)| {
+        let [before, score, after] = [scores[0], scores[1], scores[2]];
+        let (row, shift) = (f64::from(half) / 2.0, 0.25 * (after - before) / (2.0 * score - before - after));
+        let refined = if shift.is_finite() { row + shift } else { row };
+        (score > 0.0 && !(before > score || after > score)).then_some(Peak {
+            row,
+            refined,
+            score: score.min(1.0),
+        })
+    };
+    let peaks: Vec<_> = scores.windows(3).zip(3..).filter_map(peak).collect();
+    let pairs =
+        peaks.iter().flat_map(|a| peaks.iter().filter(move |b| b.row - a.row >= APART).map(move |b| (a, b)));
+    let confidence = |(a, b): &(&Peak, &Peak)| (a.score + b.score) / 2.0;
+    let pairs = pairs.filter(|pair| {
+        confidence(pair) >= min_confidence && signals.confirms_two([pair.0.row, pair.1.row], &votes)
+    });
+    let two = pairs.max_by(|a, b| confidence(a).total_cmp(&confidence(b)));
     let confirmed =
-        peaks.map(|(s, half)| (f64::from(half) / 2.0, s)).filter(|(row, _)| signals.confirms(*row, &votes));
-    match confirmed.max_by(|a, b| a.1[1].total_cmp(&b.1[1])) {
-        Some((row, &[before, peak, after])) => {
-            let shift = 0.25 * (after - before) / (2.0 * peak - before - after);
-            Finding::at(if shift.is_finite() { row + shift } else { row }, Some(peak.min(1.0)))
+        peaks.iter().filter(|peak| peak.score >= min_confidence && signals.confirms(peak.row, &votes));
+    match (confirmed.max_by(|a, b| a.score.total_cmp(&b.score)), two) {
+        // To either side of one clear zone, potentials also leave outward and run both ways between.
+        (Some(one), Some((a, b)))
+            if one.row > a.row && one.row < b.row && one.score > confidence(&(a, b)) =>
+        {
+            Finding::at(one.refined, Some(one.score))
         }
-        _ => from_delays_alone(&votes, last as f64),
+        (_, Some(pair @ (a, b))) => Finding::two(a.refined, b.refined, confidence(&pair)),
+        (Some(one), None) => Finding::at(one.refined, Some(one.score)),
+        (None, None) => from_delays_alone(&votes, last as f64),
     }
+}
+
+/// A row about which the signals mirror each other better than about those beside it.
+struct Peak {
+    /// A whole or half row.
+    row: f64,
+    refined: f64,
+    score: f64,
 }
 
 /// What the delays tell when no mirror point was confirmed.

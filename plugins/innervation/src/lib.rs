@@ -1,13 +1,14 @@
 //! The `innervation-zone` step: where in each column the action potentials start.
 
+mod agreement;
 mod column;
 
 use column::{Finding, Travel};
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::order::median;
 use myogrid_sdk::{
-    Call, Column, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal,
-    Step, StepSpec, bail, ensure, montage,
+    Call, Column, ColumnSpec, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind,
+    Result, Signal, Step, StepSpec, bail, ensure, montage,
 };
 
 myogrid_sdk::plugin!(linkable: InnervationZone);
@@ -20,7 +21,14 @@ impl Step for InnervationZone {
             .column("column", "", "The grid's column")
             .column("row", "", "The zone's row in that column")
             .column("confidence", "", "How well the signals mirror each other about it, 0 to 1")
-            .column("travel", "", "`both ways`, `toward row 1`, `away from row 1` or `unclear`");
+            .column("travel", "", "`both ways`, `toward row 1`, `away from row 1` or `unclear`")
+            .column("second_row", "", "The row of a second zone in that column; empty if it has none");
+        let mut second = ColumnSpec::new(
+            "iz_second_row",
+            "",
+            "The row of a second innervation zone; empty if there is none",
+        );
+        second.fallback = true;
         let sides = Output::new("sides", OutputKind::Table)
             .column("column", "", "The grid's column")
             .column("first_row", "", "Where a stretch with travel in one direction starts")
@@ -29,10 +37,11 @@ impl Step for InnervationZone {
         StepSpec::new("innervation-zone", "Finds the row in each column about which the signals mirror each other and travel away")
             .method(
                 "Unless set by hand, the innervation zone of each column was taken as the row about which the single-differential \
-                 signals were mirrored in sign, if their delays confirmed travel away from it.",
+                 signals were mirrored in sign, if their delays confirmed propagation away from it and the neighbouring \
+                 columns agreed.",
             )
             .input(Input::emg().montages(&[montage::SINGLE_DIFFERENTIAL]))
-            .output(Output::summary().column("iz_row", "", "The innervation zone's row: the median over the columns that have one"))
+            .output(Output::summary().column("iz_row", "", "The innervation zone's row, as the median over the columns; of two zones, the lower").with(second))
             .output(zones)
             .output(sides)
             .parameter(
@@ -53,7 +62,7 @@ impl Step for InnervationZone {
             call.put_table("iz", [])?;
             return call.put_table("sides", []);
         };
-        let findings = match call.numbers("row") {
+        let mut findings = match call.numbers("row") {
             Some(&[row]) => vec![Finding::by_hand(row, grid.rows); grid.columns],
             Some(rows) if rows.len() == grid.columns => {
                 rows.iter().map(|&row| Finding::by_hand(row, grid.rows)).collect()
@@ -65,7 +74,19 @@ impl Step for InnervationZone {
             ),
             None => find(call, &emg, grid)?,
         };
-        call.put_table("summary", [Column::estimates("iz_row", [typical_row(&findings)])])?;
+        let rows = if call.numbers("row").is_some() {
+            Vec::new()
+        } else {
+            agreement::settle(&mut findings, grid.ied_mm)
+        };
+        let (first, second) = match rows[..] {
+            [first, second] => (Ok(first), second),
+            _ => (typical_row(&findings), f64::NAN),
+        };
+        call.put_table(
+            "summary",
+            [Column::estimates("iz_row", [first]), Column::numbers("iz_second_row", [second])],
+        )?;
         let confidence = |finding: &Finding| {
             finding.row.clone().and(finding.confidence.ok_or("the zone was set by hand".into()))
         };
@@ -76,13 +97,17 @@ impl Step for InnervationZone {
                 Column::estimates("row", findings.iter().map(|finding| finding.row.clone())),
                 Column::estimates("confidence", findings.iter().map(confidence)),
                 Column::texts("travel", findings.iter().map(|finding| finding.travel.words())),
+                Column::numbers(
+                    "second_row",
+                    findings.iter().map(|finding| finding.second_row.unwrap_or(f64::NAN)),
+                ),
             ],
         )?;
         let sides = findings.iter().zip(1..).flat_map(|(finding, column)| {
-            let toward = finding.toward_until.map(|row| [f64::from(column), 1.0, row, -1.0]);
-            toward
+            finding
+                .sides(grid.rows)
                 .into_iter()
-                .chain(finding.away_from.map(|row| [f64::from(column), row, grid.rows as f64, 1.0]))
+                .map(move |[first, last, direction]| [f64::from(column), first, last, direction])
         });
         let sides: Vec<_> = sides.collect();
         let names = ["column", "first_row", "last_row", "direction"].into_iter().enumerate();

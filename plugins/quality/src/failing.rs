@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use myogrid_dsp::differences::BlockPower;
 use myogrid_dsp::order::{finite_mean, index_of_max, median, quantile};
 use myogrid_sdk::Header;
 
@@ -103,8 +104,11 @@ pub fn noisy(activity: &Activity, floor: &Floor) -> Vec<(usize, String)> {
             let blocks = quarter * activity.blocks() / 4..(quarter + 1) * activity.blocks() / 4;
             let (own, ring) = site.own_and_rest_of_ring(|index| {
                 let course = &activity.courses[index];
-                finite_mean(course.blocks[blocks.clone()].iter().map(|block| block.sharp.into()))
-                    / course.mean_over(blocks.clone())
+                // Noise fills the pauses between a motor unit's discharges, where a shallow unit is not sharp.
+                let quiet = |power: fn(&BlockPower) -> f32| {
+                    quantile(course.blocks[blocks.clone()].iter().map(|block| power(block).into()), 0.25)
+                };
+                quiet(|block| block.sharp) / quiet(|block| block.total)
             });
             own > 1.15 * ring
         };

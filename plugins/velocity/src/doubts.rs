@@ -1,9 +1,10 @@
-//! Warnings for a velocity that was accepted, but on ground where simulated muscles can read several per cent off.
+//! Warnings for a velocity that was accepted, but may be several per cent off.
 
 use myogrid_dsp::order::{mean, median};
-use myogrid_sdk::Call;
+use myogrid_sdk::{Call, Result, ensure};
 
-use crate::Course;
+use crate::correction::Correction;
+use crate::course::Course;
 
 /// Why channels that align well may still give no velocity.
 pub const AT_THE_ZONE: &str = "no two accepted channels lie clear of the innervation zone; \
@@ -13,6 +14,47 @@ pub const AT_THE_ZONE: &str = "no two accepted channels lie clear of the innerva
 const NOISY: f64 = 0.85;
 /// The share by which the mean of the pairs may stray from their median.
 const STRAY: f64 = 0.04;
+
+/// A velocity is warned of from this concern up, and withheld from this margin up. Both are logarithms of ratios.
+const UNCERTAIN: f64 = 0.046;
+const UNKNOWN: f64 = 0.2;
+/// From about this many degrees, an uncorrected velocity can be over 4 % off.
+const NOTABLE_ANGLE: f64 = 14.0;
+
+/// Fails if a corrected velocity would be little more than a guess.
+pub fn check_margin(correction: &Correction) -> Result<()> {
+    ensure!(
+        correction.margin <= UNKNOWN,
+        "CV would be uncertain by over {:.0} %, chiefly because {}; place the grid along the fibres, midway between the \
+         innervation zone and a tendon",
+        100.0 * UNKNOWN,
+        correction.chief_doubt
+    );
+    Ok(())
+}
+
+pub fn of_margin(call: &Call, correction: &Correction) {
+    if correction.concern > UNCERTAIN {
+        call.warn(format!(
+            "CV is uncertain by ±{:.0} %, chiefly because {}",
+            100.0 * correction.margin,
+            correction.chief_doubt
+        ));
+    }
+}
+
+/// For a velocity that is left as it was read. `angle` is in degrees.
+pub fn of_bias(call: &Call, correction: &Correction, angle: Option<f64>) {
+    if let Some(angle) = angle.map(f64::abs).filter(|angle| *angle > NOTABLE_ANGLE) {
+        call.warn(format!("the fibres run about {angle:.0}° off the columns, which biases CV"));
+    }
+    if correction.factor.ln().abs() > UNCERTAIN {
+        call.warn(format!(
+            "CV is not corrected for the innervation zone, the tendons and the fibres' angle, which move it by about {:+.0} %",
+            100.0 * (1.0 / correction.factor - 1.0)
+        ));
+    }
+}
 
 /// One pair has no other to show that the zone or a tendon distorts it.
 pub fn of_two_channels(call: &Call, channels_in_a_row: usize) {

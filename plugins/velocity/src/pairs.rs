@@ -3,8 +3,9 @@
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{Call, Result, ensure};
 
+use crate::course::Course;
+use crate::doubts;
 use crate::stretch::{Alignment, Stretch, accepted_share, commonest_reason};
-use crate::{Course, doubts};
 
 /// `margin` is in rows. Pairs within it of the zone count, as published, but not alone.
 pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f64) -> Result<Course> {
@@ -12,8 +13,13 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f
         stretches.iter().flat_map(|stretch| (1..stretch.width()).map(move |k| (stretch, k - 1..k + 1)));
     let is_clear: Vec<_> =
         pairs.clone().map(|(stretch, pair)| stretch.clear_of_zone(pair, margin).len() == 2).collect();
-    let pairs = call
-        .parallel_map(pairs, |(stretch, channels)| (stretch.place(&channels), stretch.by_epoch(&channels)));
+    let estimated = call.parallel_map(pairs, |(stretch, channels)| {
+        let epochs = stretch.by_epoch(&channels);
+        let run = stretch.used(&channels, &epochs, accepted_share(&epochs));
+        ((run.place, epochs), run)
+    });
+    let (pairs, mut runs): (Vec<_>, Vec<_>) = estimated.into_iter().unzip();
+    runs.retain(|run| run.weight > 0.0);
     let is_steady = |epochs: &[Result<Alignment>]| accepted_share(epochs) >= min_accepted.max(1e-9);
     let steady: Vec<_> = pairs.iter().filter(|(_, epochs)| is_steady(epochs)).collect();
     // A few chance acceptances alone are no velocity.
@@ -47,6 +53,7 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f
         correlations: averaged(|alignment| alignment.correlation),
         accepted: mean(steady.iter().map(|(_, epochs)| accepted_share(epochs))),
         used,
+        runs,
     };
     doubts::of_two_channels(call, steady.len() + 1);
     doubts::of_noise(call, &course, 2);

@@ -7,13 +7,15 @@ use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::good_in_column;
 use myogrid_sdk::{Call, Header, Result, ensure, montage};
 
+use crate::course::UsedRun;
+
 /// Which channels make a stretch.
 pub struct Plan {
     pub column: f64,
     pub first_row: f64,
     pub channels: Vec<usize>,
     /// −1 toward row 1, or 1 away from it; `None` for rows chosen by hand.
-    direction: Option<f64>,
+    pub direction: Option<f64>,
     /// The row at which travel starts, if that is under the grid.
     pub origin: Option<f64>,
 }
@@ -152,6 +154,11 @@ impl<'a> Stretch<'a> {
         stretch
     }
 
+    /// How strong the signals are in each epoch.
+    pub fn energies(&self) -> Vec<f64> {
+        self.spectra.iter().map(BlockSpectra::usual_energy).collect()
+    }
+
     pub fn width(&self) -> usize {
         self.plan.channels.len()
     }
@@ -179,6 +186,18 @@ impl<'a> Stretch<'a> {
     /// The estimate on some of its channels in each epoch.
     pub fn by_epoch(&self, channels: &Range<usize>) -> Vec<Result<Alignment>> {
         self.spectra.chunks(1).map(|epoch| self.align(epoch, channels.clone())).collect()
+    }
+
+    /// Some of its channels as a run that was used, given their estimates in the epochs.
+    pub fn used(&self, channels: &Range<usize>, epochs: &[Result<Alignment>], weight: f64) -> UsedRun {
+        let whole = self.align(self.spectra, channels.clone()).map(|whole| whole.velocity);
+        let pairs = self.pairs[channels.start..channels.end - 1].iter();
+        UsedRun {
+            place: self.place(channels),
+            velocity: whole.unwrap_or_else(|_| mean(epochs.iter().flatten().map(|epoch| epoch.velocity))),
+            weight,
+            pairs: pairs.map(|pair| pair.as_ref().map_or(f64::NAN, |pair| pair.velocity)).collect(),
+        }
     }
 
     /// The search goes well past what is accepted, so that a slower muscle is refused rather than misread.

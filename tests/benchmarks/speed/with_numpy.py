@@ -164,7 +164,7 @@ def velocity(double, zone_rows, rate, ied_mm):
     Also gives the fibres' angle.
     """
     length, unit_delay = round(rate / 2), ied_mm * 1e-3 * rate
-    spectra = fft.rfft(cut(double, length, round(rate)))
+    spectra = fft.rfft(cut(double, length, length))
     spectra[..., 0] = 0
     rows = np.arange(double.shape[1]) + 2
     courses, weights, travels = [], [], []
@@ -226,7 +226,7 @@ def analyse(path):
     course["cv"], angle = velocity(np.diff(single, axis=1), zone_rows, rate, ied_mm)
 
     single, second = single[np.isfinite(single[..., 0])], round(rate)
-    epochs = cut(single, round(rate / 2), second)
+    epochs = cut(single, round(rate / 2), round(rate / 2))
     course["rms"] = np.sqrt(np.einsum("cet,cet->ce", epochs, epochs) / epochs.shape[-1]).mean(axis=0)
     course["arv"] = np.abs(epochs).mean(axis=(0, 2))
     course["mnf"], course["mdf"] = np.mean(frequencies(*periodograms(epochs, rate)), axis=1)
@@ -241,7 +241,7 @@ def analyse(path):
         zip(["mnf_onset", "mnf_middle", "mnf_end"], frequencies(frequency, parts)[0], strict=True)
     )
     summary |= {"cv": np.nanmean(course["cv"]), "iz_row": np.median(zone_rows), "cv_fibre_angle": angle}
-    times = np.arange(epochs.shape[1]) + 0.25
+    times = np.arange(epochs.shape[1]) / 2 + 0.25
     for name, values in course.items():
         summary |= trend(name, times, values)
     spectra = np.vstack([frequency, power.mean(axis=(0, 1)), parts])

@@ -33,10 +33,10 @@ def main(path, start, end, *runs):
     courses, weights = [], []
     for run in runs:
         column, first, last = map(int, run.replace(":", "-").split("-"))
-        epochs = cut(double[column - 1][first - 2 : last - 1], rate // 2, rate).swapaxes(0, 1)
+        epochs = cut(double[column - 1][first - 2 : last - 1], rate // 2, rate // 2).swapaxes(0, 1)
         courses.append([velocity(epoch, rate, ied_mm) for epoch in epochs])
         weights.append((last - first + 1) * ((last - first + 1) ** 2 - 1))
-    epochs = cut(single, rate // 2, rate)
+    epochs = cut(single, rate // 2, rate // 2)
     course = {"cv": np.average(courses, axis=0, weights=weights)}
     course["rms"] = np.sqrt((epochs**2).mean(axis=-1)).mean(axis=0)
     course["mnf"], course["mdf"] = np.mean(frequencies(*periodograms(epochs, rate)), axis=1)

@@ -199,7 +199,8 @@ fn quality_control(out: &mut dyn Write, results: &Results, checks: &[Option<Figu
     let mut rows: Vec<_> = (0..summary.rows()).collect();
     rows.sort_by_cached_key(|&row| std::cmp::Reverse(rank(row)));
     let note = "The worst contractions come first. The blue stretch of the force was analysed, and any orange stretch within it \
-                was excluded. In the map, a cross is an excluded electrode and a red bar is the innervation zone. In the traces, \
+                was excluded. In the map, a cross is an excluded electrode, a red bar is the innervation zone and a \
+                dashed line is a tendon. In the traces, \
                 action potentials should propagate away from the dashed line on both sides.";
     writeln!(out, "<p class=\"note\">{note}</p>")?;
     for (place, row) in rows.into_iter().enumerate() {

@@ -180,11 +180,19 @@ fn map(svg: &mut Svg, x0: f64, results: &Results, row: usize, zones: &Table) -> 
             );
         }
     }
-    let zones = pairs(zones, "row", "column")
+    let zones = ["row", "second_row"]
         .into_iter()
+        .flat_map(|name| pairs(zones, name, "column"))
         .filter(|zone| (0.5..=rows + 0.5).contains(&zone.0))
         .map(|(row, column)| centre(row, column));
     let bars: Vec<_> = zones.map(|(x, y)| [(x - 0.42 * width, y), (x + 0.38 * width, y)]).collect();
+    let ends =
+        ["cv_first_row", "cv_last_row"].into_iter().filter_map(|name| results.summary.number(name, row));
+    for end in ends.filter(|end| *end > 1.0 && *end < rows) {
+        let (from, to) = (centre(end, 0.5), centre(end, columns + 0.5));
+        svg.line(from, to, &Stroke::new(INK, 2.6));
+        svg.line(from, to, &Stroke::new("#ffffff", 1.6).dashed("40 30"));
+    }
     svg.lines(bars.clone(), &Stroke::new("#ffffff", 4.6));
     svg.lines(bars, &Stroke::new(VERMILION, 2.4));
     for row in (1..=rows as u32).step_by((13.0 / height).ceil() as usize) {

@@ -97,6 +97,9 @@ pub struct Arguments {
     /// How much deeper than that a motor unit may start
     #[arg(long, value_name = "MM", default_value_t = 18.0, help_heading = "The muscle")]
     thickness: f64,
+    /// The electrodes' diameter; 0 for points
+    #[arg(long, value_name = "MM", default_value_t = 0.0, help_heading = "The recording")]
+    electrode_size: f64,
 
     /// A grid's code, a size such as 8x4@10, a map file, or `bipolar`
     #[arg(long, value_name = "CODE|FILE", default_value = "GR08MM1305", help_heading = "The recording")]
@@ -170,6 +173,7 @@ impl Arguments {
             fat,
             depth,
             thickness,
+            electrode_size,
             ..
         } = *self;
         Ok(Anatomy {
@@ -183,6 +187,7 @@ impl Arguments {
             fat,
             depth,
             thickness,
+            electrode_size,
             ..usual
         })
     }

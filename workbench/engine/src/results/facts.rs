@@ -49,6 +49,19 @@ pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
     );
     let excluded = when(has("excluded_pct"), format!("{} % of the data excluded", number("excluded_pct", 1)));
     let noise = when(has("snr_db"), format!("SNR {} dB", number("snr_db", 0)));
+    let velocity = listed(&[
+        format!(
+            "{} m/s (95 % CI {} to {})",
+            number("cv", 2),
+            number("cv_ci_low", 2),
+            number("cv_ci_high", 2)
+        ),
+        when(
+            number("cv_uncorrected", 2) != number("cv", 2),
+            format!("uncorrected {} m/s", number("cv_uncorrected", 2)),
+        ),
+        when(has("cv_fibre_angle"), format!("fibres at {}° to the columns", number("cv_fibre_angle", 0))),
+    ]);
     let facts = [
         ("Grid", listed(&[grid, format!("{rate} Hz"), text("muscle").into()])),
         ("Contraction", listed(&contraction)),
@@ -75,10 +88,23 @@ pub fn of_row(results: &Results, row: usize) -> Vec<(&'static str, String)> {
                     .unwrap_or("none".into()),
             ),
         ),
-        ("Innervation zone", zone(results, row)),
+        ("Innervation zone", zone(results, row) + &tendons(results, row)),
+        ("CV", when(has("cv_ci_low"), velocity)),
         ("CV channels", when(has("cv"), quality)),
     ];
     facts.into_iter().filter(|(_, words)| !words.is_empty()).collect()
+}
+
+/// Where propagation ends under the grid, if it does.
+fn tendons(results: &Results, row: usize) -> String {
+    let number = |column: &str| results.summary.number(column, row);
+    let inside = |end: &f64| *end > 1.0 && Some(*end) < number("grid_rows");
+    let ends = ["cv_first_row", "cv_last_row"].into_iter().filter_map(number).filter(inside);
+    match ends.map(|end| format!("{end:.1}")).collect::<Vec<_>>()[..] {
+        [ref only] => format!("; propagation ends at row {only}"),
+        [ref first, ref last] => format!("; propagation ends at rows {first} and {last}"),
+        _ => String::new(),
+    }
 }
 
 fn zone(results: &Results, row: usize) -> String {
@@ -86,6 +112,9 @@ fn zone(results: &Results, row: usize) -> String {
     let zones = results.part_of("iz", row);
     let rows: Vec<_> = (0..zones.rows()).map(|index| fixed(zones.number("row", index), 1)).collect();
     match column.number(row) {
+        Some(first) if results.summary.number("iz_second_row", row).is_some() => {
+            format!("two, at rows {first:.1} and {}", fixed(results.summary.number("iz_second_row", row), 1))
+        }
         Some(typical) if rows.len() > 1 => format!("row {typical:.1} (by column: {})", rows.join(", ")),
         Some(typical) => format!("row {typical:.1}"),
         None => column.reason(row).unwrap_or_default().into(),

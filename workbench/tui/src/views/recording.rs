@@ -14,7 +14,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
     let [title, main, foot] = Layout::vertical([
         Constraint::Length(1),
         Constraint::Fill(1),
-        Constraint::Length(if is_large { 16 } else { 5 }),
+        Constraint::Length(if is_large { 17 } else { 5 }),
     ])
     .areas(area);
     heading(painter, title, app);

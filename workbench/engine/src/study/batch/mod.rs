@@ -4,6 +4,7 @@ mod cached;
 mod gather;
 mod likeness;
 mod passes;
+mod revision;
 mod snapshot;
 
 use std::collections::BTreeMap;

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use myogrid_core::{Column, Result, Table};
+use myogrid_dsp::selection::REVISION;
 use myogrid_sdk::OutputKind;
 
-use super::{Batch, Pass, Shared, StudyStep};
+use super::{Batch, Pass, Shared, StudyStep, revision};
 use crate::pipeline::{Connection, PlannedStep};
 use crate::results::{self, KEYS, own};
 use crate::worker::Outcome;
@@ -92,6 +93,9 @@ impl Batch {
                 OutputKind::Result | OutputKind::Figure => {
                     drop(shared.tables.insert(format!("{}{}", step.prefix, output.name), table.clone()))
                 }
+                _ if output.name == REVISION => {
+                    revision::apply(table, rows, outcomes).map_err(|error| error.about(&step.id))?
+                }
                 _ => {}
             }
         }
@@ -124,7 +128,15 @@ fn share_out(
         let mut columns = std::mem::take(summary).into_columns();
         parts.insert(index, Table::new(columns[..KEYS.len() - 1].iter().chain(part.columns()).cloned())?);
         columns.retain(|column| column.name() != "warnings");
-        let new = part.into_columns().into_iter().filter(|column| column.name() != "warnings");
+        // Planning has refused every repeated name but those of fallback columns, which give way.
+        let is_known = |column: &Column| {
+            columns.iter().any(|known| known.name() == format!("{prefix}{}", column.name()))
+        };
+        let new: Vec<_> = part
+            .into_columns()
+            .into_iter()
+            .filter(|column| column.name() != "warnings" && !is_known(column))
+            .collect();
         *summary = Table::new(
             columns.into_iter().chain(results::prefixed(prefix, &Table::new(new)?)).chain([warnings]),
         )?;
