@@ -95,6 +95,15 @@ pub fn groups(mut channels: &[usize]) -> impl Iterator<Item = &[usize]> {
     })
 }
 
+/// The sum of the lanes.
+#[inline(always)]
+pub fn lane_sum<S: Simd>(values: f32x16<S>) -> f32 {
+    let (low, high) = values.split();
+    let (low, high) = (low + high).split();
+    let [a, b, c, d] = (low + high).to_array();
+    (a + c) + (b + d)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,13 +113,4 @@ mod tests {
         let found: Vec<_> = groups(&[3, 4, 18, 19, 20, 5, 6]).collect();
         assert_eq!(found, [&[3, 4, 18][..], &[19, 20], &[5, 6]]);
     }
-}
-
-/// The sum of the lanes.
-#[inline(always)]
-pub fn lane_sum<S: Simd>(values: f32x16<S>) -> f32 {
-    let (low, high) = values.split();
-    let (low, high) = (low + high).split();
-    let [a, b, c, d] = (low + high).to_array();
-    (a + c) + (b + d)
 }

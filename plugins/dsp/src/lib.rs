@@ -6,6 +6,7 @@
 
 pub mod anfis;
 mod block_spectra;
+pub mod columns;
 mod complex_lanes;
 pub mod covariance;
 pub mod delay;

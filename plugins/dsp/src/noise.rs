@@ -171,6 +171,8 @@ impl NoiseSpectrum {
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::TAU;
+
     use myogrid_sdk::testkit::grid;
     use rand::{RngExt, SeedableRng};
 

@@ -1,9 +1,10 @@
 //! The `ecg` step: template subtraction, after Levine et al. (1986), doi:10.1152/jappl.1986.60.3.1073.
 
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::heart::{self, BEATS, Beat};
 use myogrid_dsp::order::{finite_mean, median, running_mean};
 use myogrid_dsp::selection::usable_channels;
-use myogrid_sdk::{Call, Column, ColumnSpec, Input, Output, Result, Signal, Step, StepSpec, role};
+use myogrid_sdk::{Call, Column, Input, Output, Result, Signal, Step, StepSpec, role};
 
 /// The template reaches from the P wave to the T wave: so many seconds before and after the peak, at most.
 const REACH: [f64; 2] = [0.25, 0.45];
@@ -16,9 +17,7 @@ pub struct Ecg;
 
 impl Step for Ecg {
     fn describe(&self) -> StepSpec {
-        let mut count =
-            ColumnSpec::new("ecg_beats_removed", "", "The heartbeats removed from the whole recording");
-        count.fallback = true;
+        let count = aside("ecg_beats_removed", "", "The heartbeats removed from the whole recording");
         StepSpec::new("ecg", "Removes the electrocardiogram by subtracting each channel's averaged heartbeat")
             .method(
                 "Where heartbeats were detected, the electrocardiogram was removed by subtracting each channel's averaged \

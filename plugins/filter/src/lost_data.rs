@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::lost::{self, LOST};
 use myogrid_dsp::spans::{merged, total, without};
 use myogrid_sdk::{
-    Call, Column, ColumnSpec, Header, Input, Output, OutputKind, Parameter, Result, Step, StepSpec, ensure,
-    role,
+    Call, Column, Header, Input, Output, OutputKind, Parameter, Result, Step, StepSpec, ensure, role,
 };
 
 use crate::filling;
@@ -25,9 +25,7 @@ impl Step for LostData {
             .column("to", "s", "Its end")
             .column("reason", "", "What the amplifier put in its place")
             .column("filled", "", "1 if it was filled in, or 0 if it is a gap");
-        let mut share =
-            ColumnSpec::new("lost_in_file_pct", "%", "The share of the whole recording that was lost");
-        share.fallback = true;
+        let share = aside("lost_in_file_pct", "%", "The share of the whole recording that was lost");
         StepSpec::new("lost-data", "Finds zeros, held samples and repeated packets that stand in for lost data")
             .method(
                 "[[detect=true:Any lost data (zeros, held samples or repeated packets) were treated as gaps before filtering]]\

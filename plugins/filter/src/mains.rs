@@ -1,9 +1,10 @@
 use myogrid_dsp::Complex32;
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::iir::{filter_zero_phase, notch};
 use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::transform::Transform;
-use myogrid_sdk::{Call, Column, ColumnSpec, Input, Output, Parameter, Result, Step, StepSpec, ensure};
+use myogrid_sdk::{Call, Column, Input, Output, Parameter, Result, Step, StepSpec, ensure};
 
 use crate::drift::Lines;
 
@@ -13,8 +14,7 @@ impl Step for Mains {
     fn describe(&self) -> StepSpec {
         let help =
             "How far the interference that was followed lay from `mains.frequency`; 0 if it was steady";
-        let mut drift = ColumnSpec::new("mains_drift", "Hz", help);
-        drift.fallback = true;
+        let drift = aside("mains_drift", "Hz", help);
         StepSpec::new("mains", "Removes power-line interference (mains hum) and its harmonics, also where its frequency drifts")
             .method("Power-line interference at {frequency} Hz and its multiples (up to {harmonics} lines, each {width} Hz wide) was removed by {method}[[follow=true:, following any drift in its frequency]].")
             .input(Input::emg())

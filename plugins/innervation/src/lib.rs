@@ -4,11 +4,12 @@ mod agreement;
 mod column;
 
 use column::{Finding, Travel};
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::order::median;
 use myogrid_sdk::{
-    Call, Column, ColumnSpec, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind,
-    Result, Signal, Step, StepSpec, bail, ensure, montage,
+    Call, Column, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal,
+    Step, StepSpec, bail, ensure, montage,
 };
 
 myogrid_sdk::plugin!(linkable: InnervationZone);
@@ -23,12 +24,8 @@ impl Step for InnervationZone {
             .column("confidence", "", "How well the signals mirror each other about it, 0 to 1")
             .column("travel", "", "`both ways`, `toward row 1`, `away from row 1` or `unclear`")
             .column("second_row", "", "The row of a second zone in that column; empty if it has none");
-        let mut second = ColumnSpec::new(
-            "iz_second_row",
-            "",
-            "The row of a second innervation zone; empty if there is none",
-        );
-        second.fallback = true;
+        let second =
+            aside("iz_second_row", "", "The row of a second innervation zone; empty if there is none");
         let sides = Output::new("sides", OutputKind::Table)
             .column("column", "", "The grid's column")
             .column("first_row", "", "Where a stretch with travel in one direction starts")

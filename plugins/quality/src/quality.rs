@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::differences::measured;
 use myogrid_dsp::heart::{self, BEATS, Beat};
 use myogrid_dsp::lost::{self, LOST};
@@ -11,8 +12,8 @@ use myogrid_dsp::order::finite_mean;
 use myogrid_dsp::selection::{PLACEMENT, usable_channels};
 use myogrid_dsp::spans::{UNSTEADY, total, without};
 use myogrid_sdk::{
-    Call, Column, ColumnSpec, Error, Estimate, Header, Input, Output, OutputKind, Parameter, ParameterKind,
-    Result, Signal, Step, StepSpec, ensure, role,
+    Call, Column, Error, Estimate, Header, Input, Output, OutputKind, Parameter, ParameterKind, Result,
+    Signal, Step, StepSpec, ensure, role,
 };
 
 use crate::background::RESTING_NOISE;
@@ -45,9 +46,7 @@ fn summary() -> Output {
         ),
         ("ecg_pct", "%", "The share of their power that is ECG"),
     ] {
-        let mut column = ColumnSpec::new(name, unit, help);
-        column.fallback = true;
-        summary = summary.with(column);
+        summary = summary.with(aside(name, unit, help));
     }
     summary
 }

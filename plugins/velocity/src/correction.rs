@@ -18,6 +18,8 @@ const LEAST_MARGIN: f64 = 0.015;
 /// disagreement between the delays and the model.
 const OF_ENDS: f64 = 0.3;
 const OF_ANGLE: [f64; 2] = [0.1, 0.4];
+/// The angle is in doubt sooner than the rest of the model: fully so at the first explained share, and not at the second.
+const GOOD_FIT: [f64; 2] = [0.68, 0.82];
 const OF_NOISE: f64 = 0.5;
 const OF_DISAGREEMENT: f64 = 0.5;
 /// What stands in for the scatter of the runs when there is one only, and for the model when there is none.
@@ -60,6 +62,8 @@ impl Correction {
                     (averaged(&noisy) / averaged(&finite)).ln(),
                 );
                 let slant = anatomy.angle().unwrap_or(0.0).to_radians().tan().powi(2);
+                let shortfall =
+                    ((GOOD_FIT[1] - anatomy.explained) / (GOOD_FIT[1] - GOOD_FIT[0])).clamp(0.0, 1.0);
                 // The first is exact for long fibres however poor the fit. The second depends less on single channels.
                 let [by_bias, by_fit] =
                     [averaged(&noisy), averaged(&read)].map(|apparent| (anatomy.velocity() / apparent).ln());
@@ -79,7 +83,7 @@ impl Correction {
                     ),
                     (
                         "the fibres run obliquely under the grid",
-                        (OF_ANGLE[0] + OF_ANGLE[1] * (1.0 - trust)) * slant,
+                        (OF_ANGLE[0] + OF_ANGLE[1] * shortfall) * slant,
                     ),
                     ("the grid shows too little of the fibres' length", by_model * anatomy.doubt),
                     ("the signals are noisy", OF_NOISE * noise),

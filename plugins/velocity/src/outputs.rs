@@ -1,9 +1,10 @@
 //! The tables of the `cv` step.
 
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::PROPAGATING;
 use myogrid_sdk::{
-    Call, Column, ColumnSpec, Error, Estimate, Geometry, Output, OutputKind, Result, StepSpec, mean_estimate,
+    Call, Column, Error, Estimate, Geometry, Output, OutputKind, Result, StepSpec, mean_estimate,
 };
 
 use crate::anatomy::{Anatomy, Effects};
@@ -53,9 +54,7 @@ pub fn describe(spec: StepSpec) -> StepSpec {
         ),
         ("cv_last_row", "", "Where it ends on the other side: a tendon, or the grid's last row"),
     ] {
-        let mut column = ColumnSpec::new(name, unit, help);
-        column.fallback = true;
-        summary = summary.with(column);
+        summary = summary.with(aside(name, unit, help));
     }
     let epochs = Output::epochs().measure("cv", "m/s", "Conduction velocity in the epoch").column(
         "cv_correlation",

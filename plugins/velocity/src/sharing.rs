@@ -5,11 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use myogrid_dsp::columns::aside;
 use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::REVISION;
-use myogrid_sdk::{
-    Call, Column, ColumnSpec, Input, Output, OutputKind, Parameter, Result, Scope, Step, StepSpec, Table,
-};
+use myogrid_sdk::{Call, Column, Input, Output, OutputKind, Parameter, Result, Scope, Step, StepSpec, Table};
 
 use crate::course::{combined, named};
 
@@ -44,12 +43,8 @@ struct Member {
 
 impl Step for SharedChannels {
     fn describe(&self) -> StepSpec {
-        let mut sharing = ColumnSpec::new(
-            "cv_shared_with",
-            "",
-            "How many other contractions have CV from the same channels",
-        );
-        sharing.fallback = true;
+        let sharing =
+            aside("cv_shared_with", "", "How many other contractions have CV from the same channels");
         let mut revision =
             Output::new(REVISION, OutputKind::Table).column("cv_channels", "", "The shared channels");
         for name in SCALED {

@@ -8,10 +8,11 @@ use myogrid_sdk::{
     montage,
 };
 
-use crate::anatomy::{Anatomy, Zones};
+use crate::anatomy::Anatomy;
 use crate::correction::Correction;
 use crate::course::Course;
 use crate::outputs::{self, Found};
+use crate::search::Zones;
 use crate::selection::{self, Run};
 use crate::stretch::{self, Acceptance, Plan, Stretch};
 use crate::{doubts, multichannel, pairs};

@@ -26,7 +26,7 @@ from scipy.io import savemat
 HERE = Path(__file__).resolve().parent
 SAMPLES = Path(os.environ.get("MYOGRID_SAMPLES", HERE.parents[3] / "shared/samples")).resolve()
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-COMPARED = ["rms", "mnf", "mdf", "cv", "rms_initial", "mnf_initial", "cv_initial"]
+COMPARED = ["rms", "mnf", "mdf", "rms_initial", "mnf_initial"]
 # A child's peak memory starts from its parent's, so a small process in between measures it.
 MEASURE = """
 import os, sys, time
@@ -76,10 +76,10 @@ def reading(paths):
     return Run(time.perf_counter() - start, 0, "")
 
 
-def check_agreement(ours, theirs):
+def check_agreement(ours, theirs, compared=COMPARED):
     worst = {
         name: max(abs(float(a[name]) / float(b[name]) - 1) for a, b in zip(ours, theirs, strict=True))
-        for name in COMPARED
+        for name in compared
     }
     print("  largest differences:", ", ".join(f"{name} {100 * off:.3f} %" for name, off in worst.items()))
     if not all(off <= 1e-3 for off in worst.values()):
@@ -150,7 +150,9 @@ def real_sample(program, folder, options):
         "reading the bytes": lambda: reading([path]),
     }
     usual, peer, linked, _ = interleaved(contenders, options.rounds).values()
-    check_agreement([ours], [json.loads(peer.printed.splitlines()[-1])])
+    # The peer is told the channels, and has no fibre model.
+    plain = ours | {"cv": ours["cv_uncorrected"]}
+    check_agreement([plain], [json.loads(peer.printed.splitlines()[-1])], [*COMPARED, "cv"])
     print(
         f"  {peer.seconds / usual.seconds:.1f} × openhdemg; {peer.seconds / linked.seconds:.1f} × if linked"
     )

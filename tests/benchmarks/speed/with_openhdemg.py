@@ -46,7 +46,7 @@ def main(path, start, end, *runs):
     )
     summary |= {"rms": np.sqrt((single**2).mean(axis=1)).mean(), "cv": course["cv"].mean()}
     for name, values in course.items():
-        summary |= trend(name, np.arange(len(values)) + 0.25, values)
+        summary |= trend(name, np.arange(len(values)) / 2 + 0.25, values)
     print(json.dumps(summary))
 
 
