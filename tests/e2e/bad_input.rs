@@ -64,9 +64,12 @@ fn a_nan_stretch_is_a_gap_and_the_rest_keeps_its_values() {
     assert_eq!(epochs.len(), whole_epochs.len() - 2);
     for epoch in &epochs {
         let same = whole_epochs.iter().find(|other| other["time"] == epoch["time"]).unwrap();
-        ["rms", "mnf", "cv"]
-            .into_iter()
-            .for_each(|column| assert_percent(column, cell(epoch, column), cell(same, column), 0.01));
+        for column in ["rms", "mnf"] {
+            assert_percent(column, cell(epoch, column), cell(same, column), 0.01);
+        }
+        // The correction for the fibres' ends is one factor for the whole window.
+        let uncorrected = |epoch, row| cell(epoch, "cv") * number(row, "cv_uncorrected") / number(row, "cv");
+        assert_percent("cv", uncorrected(epoch, row), uncorrected(same, &whole), 0.01);
     }
 
     lab.store(

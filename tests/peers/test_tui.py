@@ -80,7 +80,7 @@ def test_the_demo_edited_and_run_here_gives_the_numbers_of_the_command_line(lab)
         assert (lab / "again" / name).read_bytes() == (lab / "myogrid-demo/results" / name).read_bytes()
     assert lab.csv("again/summary.csv")["bad_channels"].dropna().iloc[0] == "32 (marked by hand)"
     assert "mains.frequency = 60" in (lab / "myogrid-demo/study.toml").read_text()
-    assert "Mains hum at 60 Hz" in (lab / "myogrid-demo/results/report.html").read_text()
+    assert "Power-line interference at 60 Hz" in (lab / "myogrid-demo/results/report.html").read_text()
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 48)])

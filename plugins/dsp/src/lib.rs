@@ -25,6 +25,7 @@ pub mod minimise;
 pub mod moments;
 pub mod noise;
 pub mod order;
+pub mod planted;
 pub mod segmented;
 pub mod selection;
 pub mod spans;

@@ -135,3 +135,35 @@ fn typical_row(findings: &[Finding]) -> Estimate {
         .or(findings.get(findings.len() / 2))
         .map_or(Err("the grid has no column".into()), |finding| finding.row.clone())
 }
+
+#[cfg(test)]
+mod tests {
+    use myogrid_dsp::planted::{Wave, differentials, grid, noise};
+    use myogrid_sdk::testkit::{Outcome, Trial};
+
+    use super::*;
+
+    fn zone_of(monopolar: &Signal) -> Outcome {
+        Trial::new(InnervationZone).emg(differentials(monopolar)).run().unwrap()
+    }
+
+    #[test]
+    fn the_zone_is_found_on_an_electrode_and_between_two() {
+        for zone_row in [4.0, 6.5, 9.0] {
+            let found = zone_of(&Wave { zone_row, velocity: 4.0 }.monopolar()).summary("iz_row").unwrap();
+            assert!((found - zone_row).abs() <= 0.25, "{found} for {zone_row}");
+        }
+    }
+
+    #[test]
+    fn a_zone_beyond_the_grid_is_missing_and_the_direction_is_given() {
+        let outcome = zone_of(&Wave { zone_row: -3.0, velocity: 4.0 }.monopolar());
+        assert!(outcome.summary("iz_row").is_err());
+        assert_eq!(outcome.table("iz").text("travel", 1), "away from row 1");
+    }
+
+    #[test]
+    fn noise_has_no_zone() {
+        assert!(zone_of(&grid(noise)).summary("iz_row").is_err());
+    }
+}

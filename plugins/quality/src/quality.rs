@@ -357,3 +357,6 @@ impl<'a> Window<'a> {
         Ok((power.map(f64::sqrt), snr, noise.ok()))
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -24,6 +24,8 @@ pub const NOMINAL_VELOCITY: f64 = 4.0;
 const SLACK: f64 = 0.35;
 /// The noise that two double differentials share, by how many rows apart they lie.
 pub const SHARED_NOISE: [f64; 3] = [1.0, -4.0 / 6.0, 1.0 / 6.0];
+/// Outer columns that are more coherent than this carry one and the same wave.
+const SAME_WAVE: f64 = 0.97;
 
 /// What the channels show at one frequency.
 pub struct Band {
@@ -119,6 +121,29 @@ impl Evidence {
 
     pub fn is_wide(&self) -> bool {
         self.places.iter().any(|place| place.1 != self.places[0].1)
+    }
+
+    /// The direction in radians of a wave that is the same under every column, as a synthetic test signal is.
+    ///
+    /// A muscle's columns lie over different fibres, and the model finds the angle from how they differ. Here only the
+    /// wavefront shows it.
+    pub fn plane_wave_angle(&self) -> Option<f64> {
+        let index = |place: (usize, usize)| self.places.iter().position(|other| *other == place);
+        let (first, last) = (self.places.first()?.1, self.places.last()?.1);
+        let matrix = &self.bands[1].matrix;
+        let (mut shared, mut whole, mut across, mut along) = (0.0, 0.0, 0.0, 0.0);
+        for (here, &(row, column)) in self.places.iter().enumerate() {
+            if let Some(far) = index((row, last)).filter(|_| column == first) {
+                shared += matrix[(here, far)].norm();
+                whole += (matrix[(here, here)].re * matrix[(far, far)].re).max(0.0).sqrt();
+            }
+            if let Some((below, beside)) = index((row + 1, column)).zip(index((row, column + 1))) {
+                let down = matrix[(here, below)];
+                across += down.im * matrix[(here, beside)].arg();
+                along += down.im * down.arg();
+            }
+        }
+        (last >= first + 2 && shared > SAME_WAVE * whole && along > 0.0).then(|| across.atan2(along))
     }
 
     pub fn middle_row(&self) -> f64 {

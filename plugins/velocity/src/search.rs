@@ -46,12 +46,14 @@ const DEPTH: usize = 4;
 const ANGLE: usize = 5;
 const TILT: usize = 6;
 const ANISOTROPY: usize = 7;
+/// The angle in radians that its variable counts in.
+const ANGLE_UNIT: f64 = 0.12;
 
 /// The fibres for some variables, each of which is 0 at a usual value and 1 clearly off it.
 fn fibres_at(variables: &[f64], evidence: &Evidence, zones: Zones) -> Fibres {
     let value =
         |index: usize, limit: f64| variables.get(index).map_or(0.0, |value| value.clamp(-limit, limit));
-    let (angle, spacing) = (0.12 * value(ANGLE, 9.0), evidence.spacing);
+    let (angle, spacing) = (ANGLE_UNIT * value(ANGLE, 9.0), evidence.spacing);
     let longest = 100f64.max(spacing * evidence.grid.rows as f64 + 40.0).min(400.0);
     Fibres {
         velocity: NOMINAL_VELOCITY * (0.08 * value(VELOCITY, 12.0)).exp(),
@@ -77,6 +79,8 @@ struct Search<'a> {
     electrodes: Electrodes,
     whitened: Whitened,
     trust: f64,
+    /// The angle in radians, if it is known beforehand.
+    angle: Option<f64>,
 }
 
 impl Search<'_> {
@@ -131,7 +135,9 @@ impl Search<'_> {
             let outward = (self.zones.row - self.evidence.middle_row()).signum();
             common = self.best_value(&common, ZONE, &[0.0, 3.0 * outward, 8.0 * outward]);
         }
-        if self.evidence.is_wide() {
+        if let Some(angle) = self.angle {
+            common[ANGLE] = angle / ANGLE_UNIT;
+        } else if self.evidence.is_wide() {
             common = self.best_value(&common, ANGLE, &[0.0, -2.0, 2.0, -4.0, 4.0, -6.5, 6.5]);
         }
         [[-5.0, -3.5, -2.0], [0.0, 2.0, 4.5]].map(|lengths| {
@@ -162,7 +168,9 @@ impl Search<'_> {
 /// The best fibres, the share of the EMG that they explain, and the doubt that rivals cast on their velocity.
 pub fn fit(evidence: &Evidence, zones: Zones) -> Option<(Fibres, f64, f64)> {
     let (electrodes, plain) = (evidence.electrodes(&evidence.places), evidence.whitened(0.0)?);
-    let mut search = Search { evidence, zones, electrodes, whitened: evidence.whitened(0.0)?, trust: 1.0 };
+    let angle = evidence.plane_wave_angle();
+    let mut search =
+        Search { evidence, zones, electrodes, whitened: evidence.whitened(0.0)?, trust: 1.0, angle };
     let mut starts = search.starts();
     // The less the model describes, the less it may bend itself to the rest.
     let explained = starts.iter().map(|start| search.explained(start, &plain)).fold(0.0, f64::max).min(1.0);
@@ -178,7 +186,7 @@ pub fn fit(evidence: &Evidence, zones: Zones) -> Option<(Fibres, f64, f64)> {
     let lead = search.value(&other) / search.value(&best) - 1.0;
     let doubt =
         (search.fibres(&other).velocity / search.fibres(&best).velocity).ln().abs() * (-lead / RIVALRY).exp();
-    let count = best.len();
+    let count = if angle.is_some() { ANGLE } else { best.len() };
     let best = search.descend(best, count, 8);
     let (fibres, explained) = (search.fibres(&best), search.explained(&best, &plain));
 

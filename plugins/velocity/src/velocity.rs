@@ -181,3 +181,51 @@ fn warn_of_uncorrected(
         doubts::of_noise(call, course, longest);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use myogrid_dsp::planted::{Wave, differentials, grid, noise};
+    use myogrid_sdk::Column;
+    use myogrid_sdk::testkit::{Outcome, Trial};
+
+    use super::*;
+
+    /// The step on three columns in which action potentials are said to propagate from row 1 to row 13.
+    fn trial(monopolar: &Signal) -> Trial {
+        let same = |name, value| Column::numbers(name, [value; 3]);
+        let sides = [
+            Column::numbers("column", [1.0, 2.0, 3.0]),
+            same("first_row", 1.0),
+            same("last_row", 13.0),
+            same("direction", 1.0),
+        ];
+        Trial::new(Velocity).emg(differentials(&differentials(monopolar))).table("sides", sides)
+    }
+
+    fn error(outcome: &Outcome, column: &str, truth: f64) -> f64 {
+        (outcome.summary(column).unwrap() / truth - 1.0).abs()
+    }
+
+    #[test]
+    fn delays_of_a_fraction_of_a_sample_give_the_planted_velocity() {
+        for velocity in [2.7, 4.0, 6.3] {
+            let signal = Wave { zone_row: -3.0, velocity }.monopolar();
+            for method in ["multichannel", "pairs"] {
+                let outcome = trial(&signal).set("method", method).set("correct", false).run().unwrap();
+                assert!(error(&outcome, "cv", velocity) < 0.005, "{method} at {velocity} m/s");
+            }
+        }
+    }
+
+    #[test]
+    fn the_confidence_interval_holds_the_planted_velocity() {
+        let outcome = trial(&Wave { zone_row: -3.0, velocity: 4.0 }.monopolar()).run().unwrap();
+        assert!(outcome.summary("cv_ci_low").unwrap() < 4.0 && outcome.summary("cv_ci_high").unwrap() > 4.0);
+        assert!(error(&outcome, "cv_uncorrected", 4.0) < 0.005);
+    }
+
+    #[test]
+    fn noise_has_no_velocity() {
+        assert!(trial(&grid(noise)).run().unwrap().summary("cv").is_err());
+    }
+}
