@@ -133,9 +133,8 @@ def test_the_demo_runs(myogrid, tmp_path):
 
 
 def test_the_real_recording_gives_its_reference_values(myogrid):
-    options = (
-        "--from 8 --to 24 --bad none --set cv.rows=4-8 --set cv.columns=3 --set cv.min_correlation=0 --json"
-    )
+    options = "--from 8 --to 24 --bad none --set epochs.step=1 --json"
+    options += " --set cv.rows=4-8 --set cv.columns=3 --set cv.min_correlation=0"
     (row,) = json.loads(myogrid("analyze", sample("vastus-lateralis/otb_testfile.mat"), *options.split()))
     assert [row[name] for name in ["rms", "mnf", "mdf", "cv"]] == pytest.approx(
         [54.807, 87.684, 74.646, 3.9978], rel=1e-4

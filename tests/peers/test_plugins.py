@@ -72,7 +72,7 @@ def noise(channels):
 
 
 def epochs_of(emg):
-    return [emg[start : start + RATE // 2].astype(float) for start in range(0, len(emg), RATE)]
+    return [emg[start : start + RATE // 2].astype(float) for start in range(0, len(emg), RATE // 2)]
 
 
 def make(folder, *arguments):
@@ -94,7 +94,9 @@ def test_a_scaffold_passes_its_own_test_and_its_measure_reaches_a_study(lab, lan
     for condition, slopes in planted.items():
         for subject, slope in enumerate(slopes):
             np.savez(
-                lab / f"{condition}{subject}.npz", emg=sine(64, 100 + slope / 2 * np.floor(TIME)), rate=RATE
+                lab / f"{condition}{subject}.npz",
+                emg=sine(64, 100 + slope / 4 * np.floor(2 * TIME)),
+                rate=RATE,
             )
             rows.append(f"{condition}{subject}.npz,s{subject},{condition},20")
     write(lab / "recordings.csv", "\n".join(rows))
@@ -189,7 +191,7 @@ def test_the_manuals_filter_feeds_its_measure(lab):
     emg = np.outer(np.ones_like(TIME), [10, 20, 30])
     emg[100::500, 0] = 9000
     _, epochs = analyze(lab, emg, manual(lab, 1), ["despike", "spread"])
-    np.testing.assert_allclose(epochs.spread, [50] * 5)
+    np.testing.assert_allclose(epochs.spread, [50] * 10)
 
 
 def test_the_manuals_reader_works_in_every_command_with_the_users_options(lab):

@@ -46,9 +46,9 @@ def test_the_analytic_frequency_matches_scipys_hilbert_transform(lab):
     # Finer sampling makes the phase's differences as good as its derivative.
     z = signal.hilbert(signal.resample(x, 16 * len(x)))
     frequency = np.gradient(np.unwrap(np.angle(z))) * 32000 / (2 * np.pi)
-    epochs = [slice(32000 * second, 32000 * second + 16000) for second in range(1, 12)]
+    epochs = [slice(16000 * half, 16000 * (half + 1)) for half in range(1, 23)]
     expected = [np.average(frequency[epoch], weights=abs(z[epoch]) ** 2) for epoch in epochs]
-    close(lab.csv("out/epochs.csv")["mnf_analytic"][1:], expected, 2e-3)
+    close(lab.csv("out/epochs.csv")["mnf_analytic"][1:-1], expected, 2e-3)
 
 
 def test_periods_in_separate_files_are_paired_and_never_guessed(lab):

@@ -23,6 +23,7 @@ def loads(tmp_path_factory):
 def test_the_planted_effects_are_recovered(loads):
     rows = with_truth(loads, "part")
     assert len(rows) == 6 * 18 * 2
+    assert (rows["mains_drift"] == 0).all(), "the planted interference is steady"
     assert (rows["contraction_time"] - rows["true_contraction_time"]).abs().max() < 0.5
     cells = rows.groupby(["load", "treatment", "part"]).mean(numeric_only=True)
     close(cells["mdf"], cells["true_mdf"], 0.03)

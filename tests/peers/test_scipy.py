@@ -69,9 +69,9 @@ def test_spectra_measures_and_trends_match(lab, rate):
     np.testing.assert_allclose(epochs[["mnf", "mdf"]], expected, rtol=1e-5)
     line = stats.linregress(epochs["time"] - 1, epochs["mnf"])
     residuals = (epochs["mnf"] - line.intercept - line.slope * (epochs["time"] - 1)).to_numpy()
-    persistence = max(residuals[1:] @ residuals[:-1] / (residuals @ residuals) + 2 / 6, 0)
-    as_one = min((1 + persistence) / (1 - persistence), 4)
-    margin = stats.t.ppf(0.975, 4 / as_one) * line.stderr * np.sqrt(as_one)
+    persistence = max(residuals[1:] @ residuals[:-1] / (residuals @ residuals) + 2 / len(epochs), 0)
+    as_one = min((1 + persistence) / (1 - persistence), len(epochs) - 2)
+    margin = stats.t.ppf(0.975, (len(epochs) - 2) / as_one) * line.stderr * np.sqrt(as_one)
     found = [summary[f"mnf_{name}"] for name in ["slope", "initial", "r", "slope_ci_low", "slope_ci_high"]]
     np.testing.assert_allclose(
         found, [line.slope, line.intercept, line.rvalue, line.slope - margin, line.slope + margin], rtol=1e-5
@@ -90,10 +90,11 @@ def test_the_whole_automatic_analysis_matches_the_benchmarks_numpy_script(lab):
     lab.run("simulate", "a.h5", "--duration", 8, "--seed", 3, "--iz", 5.3, "--fibre-angle", 5)
     script = ROOT / "tests/benchmarks/speed/with_numpy.py"
     subprocess.run([sys.executable, script, lab / "numpy", lab / "a.h5"], check=True)
-    ours, theirs = lab.json("analyze", "a.h5")[0], lab.csv("numpy/summary.csv").iloc[0]
+    # The script has no model of the fibres.
+    ours = lab.json("analyze", "a.h5", "--set", "cv.correct=false")[0]
+    theirs = lab.csv("numpy/summary.csv").iloc[0]
     names = ["rms", "mnf", "mdf", "cv", "iz_row", "mnf_onset", "mnf_end", "cv_initial", "cv_slope"]
     np.testing.assert_allclose([ours[name] for name in names], theirs[names], rtol=1e-3)
-    assert ours["cv_fibre_angle"] == pytest.approx(theirs["cv_fibre_angle"], abs=0.01)
 
 
 def test_grids_read_one_at_a_time_give_the_rows_of_the_file_read_whole(lab):

@@ -114,7 +114,7 @@ def test_every_screen_in_every_state_looks_as_it_did(lab, study, size):
         snap("recording", ENTER, "Column 3", **SETTLED)
         snap("recording, spectrum and another map", "fmmm", "MNF (Hz), SD")
         snap("help", "f?", "Keys")
-        snap("pipeline", ESCAPE + "4jj" + ENTER, "`auto` uses", **SETTLED)
+        snap("pipeline", ESCAPE + "4jjjj" + ENTER, "`auto` uses", **SETTLED)
         snap("pipeline, catalogue", "a", "Catalogue")
         snap("pipeline, failed", ESCAPE + "hjjjx", "`cv` needs a double-differential signal")
         snap("run, refused", "r", "cannot run yet")
@@ -171,7 +171,7 @@ def test_saving_keeps_comments_order_and_the_users_own_columns(lab, study):
         terminal.press("w3 7" + ENTER, "window 3.0–7.0 s", **SETTLED)
         terminal.press("Z", "by hand: iz", **SETTLED)
         terminal.press("cv2-5" + ENTER, "cv_rows, cv_columns", **SETTLED)
-        terminal.press("4" + ENTER + ENTER + "30" + ENTER + "s", "Saved.")
+        terminal.press("4jj" + ENTER + ENTER + "30" + ENTER + "s", "Saved.")
         assert (study / "study.toml").read_text() == toml.replace("25", "30")
         expected = (
             rows.replace("Level", "Level;from;to;iz;cv_columns;cv_rows")
@@ -186,7 +186,7 @@ def test_saving_keeps_comments_order_and_the_users_own_columns(lab, study):
         assert (study / "study.toml").read_text().replace('pipeline = "pipeline.toml"\n', "") == toml.replace(
             "25", "30"
         )
-        assert re.findall(r'use = "(.*)"', (study / "pipeline.toml").read_text())[:3] == [
+        assert re.findall(r'use = "(.*)"', (study / "pipeline.toml").read_text())[2:5] == [
             "bandpass",
             "contractions",
             "force-trace",

@@ -102,7 +102,9 @@ impl Lines<'_> {
         };
         let present = (1..=self.harmonics).filter(is_present).collect();
         let farthest = offsets.iter().fold(0.0, |farthest, offset| offset.abs().max(farthest));
-        (followed > 1.001 * fixed + 0.5).then_some(Drift { lead, present, farthest })
+        // With few lines the track also follows the EMG's own peaks, and gains by chance.
+        let by_chance = 0.5 + 2.5 / lines.len() as f64;
+        (followed > 1.001 * fixed + by_chance).then_some(Drift { lead, present, farthest })
     }
 
     /// The lines of some channels, scaled so that the EMG around each has a power of 1 in each cycle.

@@ -140,34 +140,13 @@ def trimmed(pairs, fit, delays):
     return slice(first, last + 1)
 
 
-def fibre_angle(double, travels, rate, ied_mm):
-    """From how well a channel matches those one row on: to the left, straight ahead and to the right."""
-    length = 1 << int(np.ceil(np.log2(0.2 * rate)))
-    spectra = fft.rfft(spread(double, length, 8))
-    spectra[..., 0] = 0
-    energies = (spectra.real**2 + spectra.imag**2).sum(axis=(2, 3))
-    known = np.isfinite(energies[:-1] + energies[1:])
-    column, row = np.nonzero((travels[:-1] | travels[1:]) & known[:, :-1] & known[:, 1:])
-    first = np.concatenate([column + 1, column, column + 1, column]), np.tile(row, 4)
-    second = np.concatenate([column, column, column + 1, column + 1]), np.tile(row + 1, 4)
-    cross = (spectra[second] * spectra[first].conj()).sum(axis=1)
-    delays = best_delays(cross[:, None], length, ied_mm * 1e-3 * rate)
-    fits = aligned_correlation(cross, np.array([energies[first], energies[second]]), delays, length)
-    left, *ahead, right = fits.reshape(4, -1).mean(axis=1)
-    left, ahead, right = np.log([left, np.mean(ahead), right])
-    return np.degrees(np.arctan2(right - left, 2 * (2 * ahead - left - right)))
-
-
 def velocity(double, zone_rows, rate, ied_mm):
-    """CV in each epoch: a multichannel delay on the best run of each column, weighted by k(k² − 1).
-
-    Also gives the fibres' angle.
-    """
+    """CV in each epoch: a multichannel delay on the best run of each column, weighted by k(k² − 1)."""
     length, unit_delay = round(rate / 2), ied_mm * 1e-3 * rate
     spectra = fft.rfft(cut(double, length, length))
     spectra[..., 0] = 0
     rows = np.arange(double.shape[1]) + 2
-    courses, weights, travels = [], [], []
+    courses, weights = [], []
     for column, zone in zip(spectra, zone_rows, strict=True):
         energies = (column.real**2 + column.imag**2).sum(axis=-1)
         neighbours = column[1:] * column[:-1].conj()
@@ -179,7 +158,6 @@ def velocity(double, zone_rows, rate, ied_mm):
             passes & (delays < 0) & (rows[1:] + 1 <= zone),
             passes & (delays > 0) & (rows[:-1] - 1 >= zone),
         ]
-        travels.append(sides[0] | sides[1])
         clear = np.abs(rows - zone) >= 20 / ied_mm
         found = [ndimage.find_objects(ndimage.label(side & clear[1:] & clear[:-1])[0]) for side in sides]
         runs = [trimmed(run, fit, delays) for (run,) in found[0] + found[1] if run.stop - run.start >= 2]
@@ -193,8 +171,7 @@ def velocity(double, zone_rows, rate, ied_mm):
         fit = aligned_correlation(neighbours[pairs], energies[used], delays, length).mean(axis=0)
         courses.append(np.where(fit > 0.75, unit_delay / np.abs(delays), np.nan))
         weights.append(count * (count**2 - 1))
-    course = np.ma.average(np.ma.masked_invalid(courses), axis=0, weights=weights).filled(np.nan)
-    return course, fibre_angle(double, np.array(travels), rate, ied_mm)
+    return np.ma.average(np.ma.masked_invalid(courses), axis=0, weights=weights).filled(np.nan)
 
 
 def trend(name, times, values):
@@ -223,7 +200,7 @@ def analyse(path):
     single = np.diff(on_grid(filtered, wiring), axis=1)
     zone_rows = zones(single, rate)
     course = {}
-    course["cv"], angle = velocity(np.diff(single, axis=1), zone_rows, rate, ied_mm)
+    course["cv"] = velocity(np.diff(single, axis=1), zone_rows, rate, ied_mm)
 
     single, second = single[np.isfinite(single[..., 0])], round(rate)
     epochs = cut(single, round(rate / 2), round(rate / 2))
@@ -240,7 +217,7 @@ def analyse(path):
     summary |= dict(
         zip(["mnf_onset", "mnf_middle", "mnf_end"], frequencies(frequency, parts)[0], strict=True)
     )
-    summary |= {"cv": np.nanmean(course["cv"]), "iz_row": np.median(zone_rows), "cv_fibre_angle": angle}
+    summary |= {"cv": np.nanmean(course["cv"]), "iz_row": np.median(zone_rows)}
     times = np.arange(epochs.shape[1]) / 2 + 0.25
     for name, values in course.items():
         summary |= trend(name, times, values)
