@@ -12,7 +12,7 @@ mod signal;
 pub mod store;
 mod table;
 
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use grid::{Geometry, Grid, Orientation};
 pub use recording::{Event, Recording, Track, TrackKind};
 pub use signal::{Channel, Header, Position, Signal, Status, montage};

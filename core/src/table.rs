@@ -19,6 +19,15 @@ enum Values {
     },
 }
 
+/// What a step has declared that a column means.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+struct Meaning {
+    title: String,
+    abbreviation: String,
+    role: String,
+    of: String,
+}
+
 /// A named column of numbers or of text. A missing number is NaN; missing text is empty.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Column {
@@ -26,6 +35,8 @@ pub struct Column {
     unit: Arc<str>,
     help: Arc<str>,
     measure: bool,
+    #[serde(default)]
+    meaning: Option<Arc<Meaning>>,
     values: Values,
     reasons: Arc<BTreeMap<usize, String>>,
 }
@@ -37,6 +48,7 @@ impl Column {
             unit: Arc::default(),
             help: Arc::default(),
             measure: false,
+            meaning: None,
             values,
             reasons: Arc::default(),
         }
@@ -94,10 +106,56 @@ impl Column {
         Self { measure, ..self }
     }
 
-    /// The same values with the name, unit, help and measure mark of another column.
+    /// The same column with its name for people, such as `Median frequency`, and its abbreviation or none.
+    pub fn with_title(mut self, title: impl Into<String>, abbreviation: impl Into<String>) -> Self {
+        let meaning = Arc::make_mut(self.meaning.get_or_insert_default());
+        (meaning.title, meaning.abbreviation) = (title.into(), abbreviation.into());
+        self
+    }
+
+    /// The same column in a role, such as the slope `of` another column. Most roles are of none.
+    pub fn with_role(mut self, role: impl Into<String>, of: impl Into<String>) -> Self {
+        let meaning = Arc::make_mut(self.meaning.get_or_insert_default());
+        (meaning.role, meaning.of) = (role.into(), of.into());
+        self
+    }
+
+    /// Its name for people; empty if it has none.
+    pub fn title(&self) -> &str {
+        self.meaning.as_ref().map_or("", |meaning| &meaning.title)
+    }
+
+    /// The abbreviation of its title; empty if it has none.
+    pub fn abbreviation(&self) -> &str {
+        self.meaning.as_ref().map_or("", |meaning| &meaning.abbreviation)
+    }
+
+    /// What it is called within a sentence: its abbreviation, or else its title, or else its name in words.
+    pub fn label(&self) -> String {
+        let mut letters = self.title().chars();
+        match (letters.next(), letters.as_str()) {
+            _ if !self.abbreviation().is_empty() => self.abbreviation().into(),
+            (None, _) => self.name.replace('_', " "),
+            // `MNF slope` keeps its capital.
+            (Some(_), rest) if rest.starts_with(char::is_uppercase) => self.title().into(),
+            (Some(first), rest) => format!("{}{rest}", first.to_lowercase()),
+        }
+    }
+
+    /// Its role; empty if it has none.
+    pub fn role(&self) -> &str {
+        self.meaning.as_ref().map_or("", |meaning| &meaning.role)
+    }
+
+    /// The name of the column that its role is about; empty if there is none.
+    pub fn of(&self) -> &str {
+        self.meaning.as_ref().map_or("", |meaning| &meaning.of)
+    }
+
+    /// The same values with the name, unit, help, title, role and measure mark of another column.
     pub fn described_like(self, other: &Column) -> Self {
         let (name, unit, help) = (other.name.clone(), other.unit.clone(), other.help.clone());
-        Self { name, unit, help, measure: other.measure, ..self }
+        Self { name, unit, help, measure: other.measure, meaning: other.meaning.clone(), ..self }
     }
 
     /// The same column with reasons for its missing values, by row. Other rows' are dropped.
@@ -231,6 +289,7 @@ impl PartialEq for Column {
     fn eq(&self, other: &Self) -> bool {
         (&self.name, &self.unit, &self.help, self.measure, &self.reasons, self.len())
             == (&other.name, &other.unit, &other.help, other.measure, &other.reasons, other.len())
+            && self.meaning == other.meaning
             && self.as_numbers().is_some() == other.as_numbers().is_some()
             && (0..self.len()).all(|row| self.text(row) == other.text(row))
     }
@@ -288,6 +347,9 @@ impl Table {
             share(&mut own.name, &other.name, str::eq);
             share(&mut own.unit, &other.unit, str::eq);
             share(&mut own.help, &other.help, str::eq);
+            if let (Some(own), Some(other)) = (&mut own.meaning, &other.meaning) {
+                share(own, other, Meaning::eq);
+            }
             share(&mut own.reasons, &other.reasons, BTreeMap::eq);
             match (&mut own.values, &other.values) {
                 (Values::Numbers(own), Values::Numbers(other)) => {
@@ -303,6 +365,16 @@ impl Table {
                 _ => {}
             }
         }
+    }
+
+    /// The first column in a role.
+    pub fn column_in_role(&self, role: &str) -> Option<&Column> {
+        self.0.iter().find(|column| column.role() == role)
+    }
+
+    /// The first column whose role is about the column `of`, such as its slope.
+    pub fn column_derived_from(&self, of: &str, role: &str) -> Option<&Column> {
+        self.0.iter().find(|column| column.role() == role && column.of() == of)
     }
 
     /// The number of rows.

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use myogrid_formats::{ReadOptions, open_one_grid};
+use myogrid_formats::{GridReader, ReadOptions};
 use tempfile::TempDir;
 
 static FIXTURES: LazyLock<TempDir> = LazyLock::new(|| {
@@ -37,7 +37,8 @@ pub fn open(name: &str, bytes: &[u8], recording: &str) {
         let rate = bytes.len().is_multiple_of(2).then_some(2048.0);
         let options = ReadOptions { rate, ..ReadOptions::default() };
         let path = FIXTURES.path().join(recording);
-        let errors = [myogrid_formats::open(&path, &options).err(), open_one_grid(&path, &options, 1).err()];
+        let by_grid = GridReader::open(&path, &options).and_then(|grids| grids.map(|grids| grids.read(1)).transpose());
+        let errors = [myogrid_formats::open(&path, &options).err(), by_grid.err()];
         for error in errors.into_iter().flatten() {
             assert!(error.to_string().contains(recording), "{error}");
         }

@@ -1,6 +1,6 @@
 //! What it costs to call a step in each language, beside the band-pass, on 30 s of 64 channels at 2048 Hz.
 //!
-//! Run it with `cargo bench -p myogrid-engine --bench plugins`. It needs `cc`, and a Python with NumPy.
+//! Run it with `cargo bench -p myogrid-host --bench plugins`. It needs `cc`, and a Python with NumPy.
 //! Each step hands its input back: Rust and C by sharing the samples, Python by sending them both ways.
 
 use std::path::Path;
@@ -8,7 +8,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use myogrid_core::{Result, ensure};
-use myogrid_engine::plugins::{Loaded, Origin};
+use myogrid_host::{LoadedPlugin, Origin};
 use myogrid_sdk::host::{CheckedPlugin, Failure, Inputs, OneThread, Outputs};
 use myogrid_sdk::{Call, Input, Output, Step, StepSpec, testkit};
 
@@ -81,10 +81,12 @@ fn main() -> Result<()> {
         ..Inputs::default()
     };
 
-    let mut filter = Loaded::new(&Origin::Linked("myogrid-filter".into()), 1)?;
-    let rust = CheckedPlugin::linked(myogrid_entry())?;
-    let mut c = Loaded::new(&build_c(folder.path())?, 1)?;
-    let mut python = Loaded::new(&Origin::of_file(folder.path().join("echo.py")), 1)?;
+    let mut filter = LoadedPlugin::new(&Origin::Linked("myogrid-filter".into()), 1)?;
+    // SAFETY: the `plugin!` macro above made its table.
+    #[allow(unsafe_code)]
+    let rust = unsafe { CheckedPlugin::new(myogrid_entry()) }?;
+    let mut c = LoadedPlugin::new(&build_c(folder.path())?, 1)?;
+    let mut python = LoadedPlugin::new(&Origin::of_file(folder.path().join("echo.py")), 1)?;
 
     let (bandpass, _) = time(|| filter.run("bandpass", &inputs, &OneThread))?;
     println!("{:8}{bandpass:9.3} ms", "bandpass");

@@ -75,10 +75,8 @@ fn measures_and_trends_match_the_reference() {
 fn the_single_differential_has_the_reference_samples() {
     let Some(file) = sample(RECORDING) else { return };
     let opened = myogrid_formats::open(file.as_ref(), &Default::default()).unwrap();
-    let through = |entry, step: &str, signal| {
-        struct Alone;
-        impl myogrid_sdk::host::Services for Alone {}
-        let catalog = myogrid_engine::plugins::Catalog::linked();
+    let through = |plugin: &str, step: &str, signal| {
+        let catalog = myogrid_host::Catalog::linked();
         let parameters = catalog
             .step(step)
             .unwrap()
@@ -91,17 +89,16 @@ fn the_single_differential_has_the_reference_samples() {
             parameters: parameters.collect(),
             ..Default::default()
         };
-        myogrid_sdk::host::CheckedPlugin::linked(entry)
+        myogrid_host::LoadedPlugin::new(&myogrid_host::Origin::Linked(plugin.into()), 1)
             .unwrap()
-            .run(step, &inputs, &Alone)
+            .run(step, &inputs, &myogrid_sdk::host::OneThread)
             .unwrap()
             .signals
             .remove("emg")
             .unwrap()
     };
-    let filtered =
-        through(myogrid_filter::myogrid_entry(), "bandpass", opened.recording.tracks()[0].signal().clone());
-    let single = through(myogrid_spatial::myogrid_entry(), "single-differential", filtered.crop(8.0, 24.0));
+    let filtered = through("myogrid-filter", "bandpass", opened.recording.tracks()[0].signal().clone());
+    let single = through("myogrid-spatial", "single-differential", filtered.crop(8.0, 24.0));
     for (found, expected) in
         single.channel(single.header().channel_at(6.5, 3.0).unwrap(), 0..3).zip([25.562, 23.108, 20.443])
     {

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{BufReader, Read, Seek};
+use std::io::{Read, Seek};
 
 use myogrid_core::{Result, ensure};
 
-use crate::limits::{self, DAMAGED, MAX_BYTES, TRUNCATED};
-use crate::stretch::Stretch;
+use crate::byte_range::ByteRange;
+use crate::limits::{self, DAMAGED, TRUNCATED};
 
 const MAX_MEMBERS: usize = 10_000;
 pub const ZIP: &[u8] = b"PK\x03\x04";
@@ -27,7 +27,7 @@ const SIGNAL: &str = ".sig";
 
 enum Content<'a> {
     Held(Vec<u8>),
-    LeftInFile(Stretch<'a>),
+    LeftInFile(ByteRange<'a>),
 }
 
 #[derive(Default)]
@@ -38,17 +38,6 @@ pub struct Members<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn of_file(mut file: &'a File) -> Result<Self> {
-        let (size, mut magic) = (file.metadata()?.len(), [0; ZIP.len()]);
-        file.read_exact(&mut magic).map_err(|_| TRUNCATED)?;
-        file.rewind()?;
-        if magic == ZIP {
-            Self::of_zip(BufReader::new(file), size, MAX_BYTES)
-        } else {
-            Self::of_tar(file, size)
-        }
-    }
-
     fn add(&mut self, path: &str, content: Content<'a>) -> Result<()> {
         ensure!(self.by_name.len() < MAX_MEMBERS, "the archive is over the limit of {MAX_MEMBERS} members");
         let name = path.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -58,7 +47,9 @@ impl<'a> Members<'a> {
         Ok(())
     }
 
-    fn of_tar(file: &'a File, size: u64) -> Result<Self> {
+    /// Of a tar archive, whose signals stay in the file.
+    pub fn of_tar(file: &'a File) -> Result<Self> {
+        let size = file.metadata()?.len();
         let (mut members, mut archive) = (Self::default(), tar::Archive::new(file));
         for entry in archive.entries_with_seek().map_err(|_| TRUNCATED)? {
             let entry = entry.map_err(|_| TRUNCATED)?;
@@ -67,7 +58,7 @@ impl<'a> Members<'a> {
             if entry.header().entry_type().is_file() {
                 let path = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
                 let content = match path.to_ascii_lowercase().ends_with(SIGNAL) {
-                    true => Content::LeftInFile(Stretch::InFile { file, start, length: length as usize }),
+                    true => Content::LeftInFile(ByteRange::InFile { file, start, length: length as usize }),
                     false => Content::Held(limits::inflate(entry, length)?),
                 };
                 members.add(&path, content)?;
@@ -99,7 +90,7 @@ impl<'a> Members<'a> {
         self.by_name.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted)).map(|(_, content)| content)
     }
 
-    /// The member of this base name, in any letter case, unless it is a signal.
+    /// The member of this base name, in any letter case, unless it was left in the file.
     pub fn get(&self, path: &str) -> Option<&[u8]> {
         self.named(path)?.held()
     }
@@ -111,14 +102,14 @@ impl<'a> Members<'a> {
     }
 
     /// Any member, to be gone through in pieces.
-    pub fn stretch(&self, path: &str) -> Option<Stretch<'_>> {
-        self.named(path).map(Content::stretch)
+    pub fn bytes(&self, path: &str) -> Option<ByteRange<'_>> {
+        self.named(path).map(Content::bytes)
     }
 
     /// The signals, each with its name less the extension, in order of name.
-    pub fn signals(&self) -> impl Iterator<Item = (&str, Stretch<'_>)> {
+    pub fn signals(&self) -> impl Iterator<Item = (&str, ByteRange<'_>)> {
         let signals = self.by_name.iter().filter(|(name, _)| name.to_ascii_lowercase().ends_with(SIGNAL));
-        signals.map(|(name, content)| (&name[..name.len() - SIGNAL.len()], content.stretch()))
+        signals.map(|(name, content)| (&name[..name.len() - SIGNAL.len()], content.bytes()))
     }
 }
 
@@ -127,9 +118,9 @@ impl Content<'_> {
         if let Self::Held(bytes) = self { Some(bytes) } else { None }
     }
 
-    fn stretch(&self) -> Stretch<'_> {
+    fn bytes(&self) -> ByteRange<'_> {
         match self {
-            Self::Held(bytes) => Stretch::Held(bytes),
+            Self::Held(bytes) => ByteRange::Held(bytes),
             Self::LeftInFile(stretch) => *stretch,
         }
     }

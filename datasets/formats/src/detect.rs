@@ -1,122 +1,276 @@
-//! Tells formats apart, and hands each file to its reader.
+//! The table of formats, by which a file is recognised, listed and handed to its reader.
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Result, bail, ensure, store};
 
-use crate::draft::Draft;
-use crate::limits::{self, MAX_BYTES, MAX_TEXT_BYTES};
-use crate::sieve::Sieve;
-use crate::{ReadOptions, archive, bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, text, wfdb};
+use crate::archive::{self, Members};
+use crate::channel_filter::ChannelFilter;
+use crate::import::RecordingBuilder;
+use crate::limits::{self, MAX_BYTES, MAX_TEXT_BYTES, UNKNOWN, extension};
+use crate::options::ReadOptions;
+use crate::{bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, text, wfdb};
 
 /// How much of a file is looked at to tell its format.
 const START: u64 = 1 << 16;
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 const GZIP: &[u8] = b"\x1f\x8b";
 pub const OWN_FORMAT: &str = "myogrid HDF5";
-pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
-    WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
 
-pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
-    if let Some(folder) = openhdemg::module_of(path) {
-        return openhdemg::read_module(folder, options);
+/// A path whose format is in question. Its start is read once, and only if it is needed.
+pub struct Probe<'a> {
+    path: &'a Path,
+    start: OnceCell<Result<Vec<u8>>>,
+}
+
+impl<'a> Probe<'a> {
+    fn new(path: &'a Path) -> Self {
+        Self { path, start: OnceCell::new() }
     }
-    if path.is_dir() {
-        ensure!(!bids::is_root(path), "this is a BIDS data set; draft its study with `myogrid init`");
-        bail!("this is a folder; name a file, or draft a study of it with `myogrid init`");
+
+    fn try_start(&self) -> Result<&[u8]> {
+        self.start.get_or_init(|| limits::read_start(self.path, START)).as_deref().map_err(Clone::clone)
     }
-    let start = limits::read_start(path, START)?;
-    ensure!(!start.is_empty(), "the file is empty; copy or export it again");
-    let whole = || limits::read_file(path, MAX_BYTES);
-    if let Some(header) = wfdb::header_of(path) {
-        wfdb::read(&header, options)
-    } else if sensor::journal::is_journal(&start) {
-        sensor::journal::read(path)
-    } else if edf::is_edf(&start) {
-        read_edf(path, options, Sieve::default())
-    } else if mat::is_version_5(&start) {
-        mat::read_version_5(whole()?, options)
-    } else if start.starts_with(HDF5) && store::format_of(path)?.is_some() {
-        Ok(Draft::from_stored(store::read_recording(path)?, OWN_FORMAT))
-    } else if [0, 512, 1024, 2048, 4096].iter().any(|&at| start.get(at..at + HDF5.len()) == Some(HDF5)) {
-        mat::read_hdf5(path, mat::is_version_7_3(&start), options)
-    } else if start.starts_with(npy::MAGIC) {
-        npy::read(&whole()?, options)
-    } else if start.starts_with(poly5::MAGIC) {
-        poly5::read(&whole()?, options)
-    } else if start.starts_with(archive::ZIP) || archive::is_tar(&start) {
-        read_archive(path, options, Sieve::default())
-    } else if sensor::capture::is_capture(path, &start) {
-        sensor::capture::read(&whole()?, options)
-    } else if start.starts_with(GZIP) || openhdemg::is_json(&start) {
-        openhdemg::read_json(&whole()?, options)
-    } else {
-        read_text(path, &start, options)
+
+    fn start(&self) -> &[u8] {
+        self.try_start().unwrap_or_default()
     }
+
+    fn whole(&self) -> Result<Vec<u8>> {
+        limits::read_file(self.path, MAX_BYTES)
+    }
+
+    fn has_extension(&self, extensions: &[&str]) -> bool {
+        extensions.contains(&extension(self.path).as_str())
+    }
+
+    /// The start as text, if it is text. The cut may have split a character.
+    fn opening_lines(&self) -> Option<String> {
+        let start = self.start();
+        let cuts = if start.len() as u64 == START { 4 } else { 1 };
+        (0..cuts).find_map(|cut| text::decode(&start[..start.len() - cut]).ok()).map(|text| text.content)
+    }
+}
+
+pub type ReadSelected = fn(&Path, &ReadOptions, ChannelFilter) -> Result<RecordingBuilder>;
+
+/// How a format is read.
+#[derive(Clone, Copy)]
+pub enum Reading {
+    /// All its channels at once.
+    Whole(fn(&Probe, &ReadOptions) -> Result<RecordingBuilder>),
+    /// It can leave channels undecoded, and so be read a grid at a time.
+    Selected(ReadSelected),
+    /// By myogrid's own store, which has each grid apart.
+    Stored,
+}
+
+struct Format {
+    name: &'static str,
+    /// Whether a file is of this format, by its content. The first in the table that says so reads it.
+    recognises: fn(&Probe) -> bool,
+    reading: Reading,
+    /// Whether a user would list a file, as opposed to a folder, as a recording of this format. The ending decides where it can.
+    is_listed: fn(&Probe) -> bool,
+    /// The other files that bear on how one is read.
+    sidecars: Option<fn(&Path) -> Vec<PathBuf>>,
+}
+
+const FORMATS: &[Format] = &[
+    Format {
+        name: "openhdemg",
+        recognises: |file| openhdemg::module_of(file.path).is_some(),
+        reading: Reading::Whole(|file, options| {
+            openhdemg::read_module(openhdemg::module_of(file.path).unwrap_or(file.path), options)
+        }),
+        is_listed: |_| false,
+        sidecars: Some(|path| openhdemg::module_of(path).map(openhdemg::module_files).unwrap_or_default()),
+    },
+    Format {
+        name: "WFDB",
+        recognises: |file| wfdb::header_of(file.path).is_some(),
+        reading: Reading::Whole(|file, options| wfdb::read(&file.path.with_extension("hea"), options)),
+        is_listed: |_| false,
+        sidecars: Some(|path| wfdb::files(&path.with_extension("hea"))),
+    },
+    Format {
+        name: "a live journal",
+        recognises: |file| sensor::journal::is_journal(file.start()),
+        reading: Reading::Whole(|file, _| sensor::journal::read(file.path)),
+        is_listed: |file| file.has_extension(&["csv", "txt"]) && sensor::journal::is_journal(file.start()),
+        sidecars: None,
+    },
+    Format {
+        name: "EDF, BDF",
+        recognises: |file| edf::is_edf(file.start()),
+        reading: Reading::Selected(|path, options, filter| {
+            bids::describe(path, edf::read(&limits::open(path, MAX_BYTES)?, filter)?, options)
+        }),
+        is_listed: |file| file.has_extension(&["edf", "bdf"]),
+        sidecars: Some(bids::sidecars),
+    },
+    Format {
+        name: "MAT",
+        recognises: |file| mat::is_version_5(file.start()),
+        reading: Reading::Whole(|file, options| mat::read_version_5(file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["mat"]),
+        sidecars: None,
+    },
+    Format {
+        name: OWN_FORMAT,
+        // The store explains a file that does not open at all.
+        recognises: |file| file.start().starts_with(HDF5) && !matches!(store::format_of(file.path), Ok(None)),
+        reading: Reading::Stored,
+        is_listed: |file| file.has_extension(&["h5", "hdf5"]) && !file.path.ends_with("results.h5"),
+        sidecars: None,
+    },
+    Format {
+        name: "HDF5",
+        recognises: |file| {
+            [0, 512, 1024, 2048, 4096].iter().any(|&at| file.start().get(at..at + HDF5.len()) == Some(HDF5))
+        },
+        reading: Reading::Whole(|file, options| {
+            mat::read_hdf5(file.path, mat::is_version_7_3(file.start()), options)
+        }),
+        is_listed: |_| false,
+        sidecars: None,
+    },
+    Format {
+        name: "NumPy",
+        recognises: |file| file.start().starts_with(npy::MAGIC),
+        reading: Reading::Whole(|file, options| npy::read(&file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["npy", "npz"]),
+        sidecars: None,
+    },
+    Format {
+        name: "Poly5",
+        recognises: |file| file.start().starts_with(poly5::MAGIC),
+        reading: Reading::Whole(|file, options| poly5::read(&file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["poly5"]),
+        sidecars: None,
+    },
+    Format {
+        name: "a zip archive",
+        recognises: |file| file.start().starts_with(archive::ZIP),
+        reading: Reading::Whole(|file, options| {
+            let zip = limits::open(file.path, MAX_BYTES)?;
+            let members = Members::of_zip(std::io::BufReader::new(&zip), zip.metadata()?.len(), MAX_BYTES)?;
+            read_archive(&members, options, ChannelFilter::default())
+        }),
+        is_listed: |_| false,
+        sidecars: None,
+    },
+    Format {
+        name: "OTB+, OTB4",
+        recognises: |file| archive::is_tar(file.start()),
+        reading: Reading::Selected(|path, options, filter| {
+            read_archive(&Members::of_tar(&limits::open(path, MAX_BYTES)?)?, options, filter)
+        }),
+        is_listed: |file| file.has_extension(&["otb+", "otb4", "otb"]),
+        sidecars: None,
+    },
+    Format {
+        name: "a sensor capture",
+        recognises: |file| sensor::capture::is_capture(file.path, file.start()),
+        reading: Reading::Whole(|file, options| sensor::capture::read(&file.whole()?, options)),
+        is_listed: |file| {
+            file.has_extension(&["bin"]) && sensor::capture::is_capture(file.path, file.start())
+        },
+        sidecars: None,
+    },
+    Format {
+        name: "openhdemg",
+        recognises: is_json,
+        reading: Reading::Whole(|file, options| openhdemg::read_json(&file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["json"]) && is_json(file),
+        sidecars: None,
+    },
+    Format {
+        name: "WFDB",
+        recognises: |file| {
+            file.opening_lines()
+                .is_some_and(|opening| wfdb::is_header(&opening) || file.has_extension(&["hea"]))
+        },
+        reading: Reading::Whole(|file, options| wfdb::read(file.path, options)),
+        is_listed: |file| file.has_extension(&["hea"]) && !wfdb::is_companion(file.path),
+        sidecars: Some(wfdb::files),
+    },
+    Format {
+        name: "CSV or text",
+        recognises: |file| file.opening_lines().is_some(),
+        reading: Reading::Whole(read_text),
+        is_listed: |file| {
+            let is_signal =
+                |opening: String| tabular::looks_like_signal(&opening, file.start().len() as u64 == START);
+            file.has_extension(&["csv", "tsv", "txt", "asc"]) && file.opening_lines().is_some_and(is_signal)
+        },
+        sidecars: None,
+    },
+];
+
+fn is_json(file: &Probe) -> bool {
+    file.start().starts_with(GZIP) || openhdemg::is_json(file.start())
+}
+
+fn format_of(file: &Probe) -> Result<&'static Format> {
+    if openhdemg::module_of(file.path).is_none() {
+        ensure!(!bids::is_root(file.path), "this is a BIDS data set; draft its study with `myogrid init`");
+        ensure!(
+            !file.path.is_dir(),
+            "this is a folder; name a file, or draft a study of it with `myogrid init`"
+        );
+        ensure!(!file.try_start()?.is_empty(), "the file is empty; copy or export it again");
+    }
+    let Some(format) = FORMATS.iter().find(|format| (format.recognises)(file)) else {
+        ensure!(!file.has_extension(&["mat"]), "this is MAT v4, or damaged; save it in MATLAB with `-v7`");
+        bail!("{UNKNOWN}");
+    };
+    log::info!("{} is taken for {}", file.path.display(), format.name);
+    Ok(format)
+}
+
+/// How the file's format is read.
+pub fn reading_of(path: &Path) -> Result<Reading> {
+    Ok(format_of(&Probe::new(path))?.reading)
+}
+
+/// Reads all of a file.
+pub fn read(path: &Path, options: &ReadOptions) -> Result<RecordingBuilder> {
+    let file = Probe::new(path);
+    match format_of(&file)?.reading {
+        Reading::Whole(read) => read(&file, options),
+        Reading::Selected(read) => read(path, options, ChannelFilter::default()),
+        Reading::Stored => Ok(RecordingBuilder::from_stored(store::read_recording(path)?, OWN_FORMAT)),
+    }
+}
+
+fn read_archive(members: &Members, options: &ReadOptions, filter: ChannelFilter) -> Result<RecordingBuilder> {
+    ensure!(members.get("workbook.xml").is_none(), "this is a workbook; save the signal's sheet as CSV");
+    if members.ending(".npy").next().is_some() {
+        return npy::read_bundle(members, options);
+    }
+    otb::read(members, options, filter)
+}
+
+fn read_text(file: &Probe, options: &ReadOptions) -> Result<RecordingBuilder> {
+    let text = text::decode(&limits::read_file(file.path, MAX_TEXT_BYTES)?)?;
+    let mut builder = tabular::read(&text.content, options)?;
+    // Units are understood in any encoding, so only names can suffer.
+    let names = builder.blocks.iter().flat_map(|block| &block.signal.header().channels);
+    if names
+        .map(|channel| &channel.name)
+        .chain(builder.events.iter().map(|event| &event.text))
+        .any(|name| !name.is_ascii())
+    {
+        builder.warnings.extend(text.warning);
+    }
+    Ok(builder)
 }
 
 /// Whether myogrid stored this file itself.
 pub fn is_own(path: &Path) -> bool {
-    limits::read_start(path, HDF5.len() as u64).is_ok_and(|start| start == HDF5)
-        && store::format_of(path).is_ok_and(|format| format.is_some())
-}
-
-/// Like [`read`], for the formats that can leave channels undecoded; `None` for any other.
-pub fn read_sifted(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Option<Draft>> {
-    let start = limits::read_start(path, START)?;
-    if openhdemg::module_of(path).is_some() || wfdb::header_of(path).is_some() {
-        Ok(None)
-    } else if edf::is_edf(&start) {
-        read_edf(path, options, sieve).map(Some)
-    } else {
-        archive::is_tar(&start).then(|| read_archive(path, options, sieve)).transpose()
-    }
-}
-
-fn read_edf(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Draft> {
-    bids::describe(path, edf::read(&limits::open(path, MAX_BYTES)?, sieve)?, options)
-}
-
-fn read_archive(path: &Path, options: &ReadOptions, sieve: Sieve) -> Result<Draft> {
-    let file = limits::open(path, MAX_BYTES)?;
-    let members = archive::Members::of_file(&file)?;
-    ensure!(members.get("workbook.xml").is_none(), "this is a workbook; save the signal's sheet as CSV");
-    if members.ending(".npy").next().is_some() {
-        return npy::read_bundle(&members, options);
-    }
-    otb::read(&members, options, sieve)
-}
-
-fn read_text(path: &Path, start: &[u8], options: &ReadOptions) -> Result<Draft> {
-    let Some(opening) = opening_lines(start) else {
-        ensure!(extension(path) != "mat", "this is MAT v4, or damaged; save it in MATLAB with `-v7`");
-        bail!("{UNKNOWN}");
-    };
-    if wfdb::is_header(&opening) || extension(path) == "hea" {
-        return wfdb::read(path, options);
-    }
-    let text = text::decode(&limits::read_file(path, MAX_TEXT_BYTES)?)?;
-    let mut draft = tabular::read(&text.content, options)?;
-    // Units are understood in any encoding, so only names can suffer.
-    let names = draft.blocks.iter().flat_map(|block| &block.signal.header().channels);
-    if names
-        .map(|channel| &channel.name)
-        .chain(draft.events.iter().map(|event| &event.text))
-        .any(|name| !name.is_ascii())
-    {
-        draft.warnings.extend(text.warning);
-    }
-    Ok(draft)
-}
-
-/// The start of a file as text, if it is text. The cut may have split a character.
-fn opening_lines(start: &[u8]) -> Option<String> {
-    let cuts = if start.len() as u64 == START { 4 } else { 1 };
-    (0..cuts).find_map(|cut| text::decode(&start[..start.len() - cut]).ok()).map(|text| text.content)
-}
-
-pub fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    matches!(reading_of(path), Ok(Reading::Stored))
 }
 
 /// Whether a user would list this path as a recording. It reads at most the first 64 kB.
@@ -127,39 +281,16 @@ pub fn is_recording(path: &Path) -> bool {
         return openhdemg::module_of(path).is_some();
     }
     // macOS leaves `._name` beside each file that it copies to a foreign disk.
-    if path.file_name().is_none_or(|name| name.to_string_lossy().starts_with('.')) {
-        return false;
-    }
-    let start = || limits::read_start(path, START).unwrap_or_default();
-    match extension(path).as_str() {
-        "otb+" | "otb4" | "otb" | "mat" | "edf" | "bdf" | "poly5" | "npy" | "npz" => true,
-        "h5" | "hdf5" => !path.ends_with("results.h5"),
-        "hea" => !wfdb::is_companion(path),
-        "bin" => sensor::capture::is_capture(path, &start()),
-        "csv" | "txt" if sensor::journal::is_journal(&start()) => true,
-        "json" => start().starts_with(GZIP) || openhdemg::is_json(&start()),
-        "csv" | "tsv" | "txt" | "asc" => {
-            let start = start();
-            let is_long = start.len() as u64 == START;
-            opening_lines(&start).is_some_and(|opening| tabular::looks_like_signal(&opening, is_long))
-        }
-        _ => false,
-    }
+    let is_hidden = path.file_name().is_none_or(|name| name.to_string_lossy().starts_with('.'));
+    let file = Probe::new(path);
+    !is_hidden && FORMATS.iter().any(|format| (format.is_listed)(&file))
 }
 
 /// Every other file whose content affects how `path` is read; for a folder, the files that are read in it.
 pub fn sidecars(path: &Path) -> Vec<PathBuf> {
-    let is_header = || {
-        let opening = limits::read_start(path, START).ok().and_then(|start| opening_lines(&start));
-        extension(path) == "hea" || opening.is_some_and(|opening| wfdb::is_header(&opening))
-    };
-    let mut files = if let Some(folder) = openhdemg::module_of(path) {
-        openhdemg::module_files(folder)
-    } else if let Some(header) = wfdb::header_of(path).or_else(|| is_header().then(|| path.into())) {
-        wfdb::files(&header)
-    } else {
-        bids::sidecars(path)
-    };
+    let file = Probe::new(path);
+    let list = FORMATS.iter().find_map(|format| format.sidecars.filter(|_| (format.recognises)(&file)));
+    let mut files = list.map(|list| list(path)).unwrap_or_default();
     files.retain(|file| file.file_name() != path.file_name());
     files.sort();
     files.dedup();

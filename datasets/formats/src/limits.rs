@@ -13,6 +13,8 @@ pub const MAX_TEXT_BYTES: u64 = 4 << 30;
 /// How deep cells, structs and XML elements may nest.
 pub const MAX_DEPTH: usize = 32;
 pub const MAX_EVENTS: usize = 1_000_000;
+pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
+    WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
 pub const DAMAGED: &str = "the file is damaged; copy or export it again";
 pub const TRUNCATED: &str = "the file is truncated or damaged; copy or export it again";
 
@@ -34,6 +36,11 @@ pub fn check_gaps(stored_samples: usize, with_gaps: f64) -> Result<()> {
     let most = (16.0 * stored).max(f64::from(1 << 28)).min(1000.0 * stored).min(MAX_SAMPLES as f64);
     ensure!(with_gaps <= most, "its gaps in time are over the limit; save each stretch as its own file");
     Ok(())
+}
+
+/// The ending of a file's name, in lower case.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
 /// A file of at most `limit` bytes.

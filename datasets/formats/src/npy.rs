@@ -3,7 +3,7 @@
 use myogrid_core::{Result, ensure};
 
 use crate::archive::Members;
-use crate::draft::Draft;
+use crate::import::RecordingBuilder;
 use crate::limits::{DAMAGED, TRUNCATED};
 use crate::mat::array::{Array, Variables};
 use crate::mat::plain;
@@ -12,7 +12,7 @@ use crate::{ReadOptions, text};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
+pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder> {
     let array = array(bytes)?;
     ensure!(
         array.matrix().is_some(),
@@ -21,7 +21,7 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
     plain::read(&Variables(vec![("channel".into(), array)]), "NumPy array", options)
 }
 
-pub fn read_bundle(members: &Members, options: &ReadOptions) -> Result<Draft> {
+pub fn read_bundle(members: &Members, options: &ReadOptions) -> Result<RecordingBuilder> {
     let named =
         members.ending(".npy").map(|(name, bytes)| Ok((name[..name.len() - 4].into(), array(bytes)?)));
     plain::read(&Variables(named.collect::<Result<_>>()?), "NumPy arrays", options)

@@ -8,11 +8,11 @@ use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use crate::draft::{Draft, Topic, Trace};
 use crate::grids::places;
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::limits::{self, DAMAGED, MAX_BYTES, MAX_TEXT_BYTES, TRUNCATED};
 use crate::numbers::{Matrix, Numbers};
-use crate::{ReadOptions, detect, text};
+use crate::{ReadOptions, text};
 
 const MANIFEST: &str = "manifest.json";
 const SIGNALS: [&str; 2] = ["RAW_SIGNAL", "REF_SIGNAL"];
@@ -58,13 +58,16 @@ struct Frame {
     data: Vec<Vec<Option<f32>>>,
 }
 
-pub fn read_json(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
+pub fn read_json(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder> {
     // Digits of a signal do not shrink a hundredfold, so a file that does is refused early.
     let limit = (200 * bytes.len() as u64).clamp(64 << 20, MAX_TEXT_BYTES);
     let inflated =
         if is_json(bytes) { None } else { Some(limits::inflate(MultiGzDecoder::new(bytes), limit)?) };
     let outer: Outer = serde_json::from_slice(inflated.as_deref().unwrap_or(bytes)).map_err(|_| {
-        format!("this is not openhdemg's JSON, so unpack it if it is packed; otherwise {}", detect::UNKNOWN)
+        format!(
+            "this is not openhdemg's JSON, so unpack it if it is packed; otherwise {}",
+            crate::limits::UNKNOWN
+        )
     })?;
     drop(inflated);
     let channels = |written: &Option<String>| -> Result<Vec<Vec<f32>>> {
@@ -101,7 +104,7 @@ pub fn module_files(folder: &Path) -> Vec<PathBuf> {
     names.chain([MANIFEST]).filter_map(|name| limits::inside(folder, name).ok()).collect()
 }
 
-pub fn read_module(folder: &Path, options: &ReadOptions) -> Result<Draft> {
+pub fn read_module(folder: &Path, options: &ReadOptions) -> Result<RecordingBuilder> {
     let manifest = manifest(folder)?;
     let [emg, reference] =
         SIGNALS.map(|key| stored_channels(folder, &manifest[key]).map_err(|error| error.about(key)));
@@ -137,32 +140,32 @@ fn stored_channels(folder: &Path, entry: &Value) -> Result<Vec<Vec<f32>>> {
 }
 
 impl Content {
-    fn into_draft(self, options: &ReadOptions) -> Result<Draft> {
+    fn into_draft(self, options: &ReadOptions) -> Result<RecordingBuilder> {
         let rate = options.rate_or_ask(self.rate)?;
-        let mut draft = Draft::new(self.format, options);
+        let mut builder = RecordingBuilder::new(self.format, options);
         let mut traces = Trace::numbered("channel", "", rate, self.emg);
         let is_filled: Vec<_> =
             traces.iter().map(|trace| trace.samples.iter().any(|x| !x.is_nan())).collect();
         let has_one_gap = is_filled.len() == 65 && is_filled.iter().filter(|&&filled| !filled).count() == 1;
         let ied_mm = self.ied_mm.filter(|&ied| ied > 0.0);
-        draft.facts.extend(ied_mm.map(|ied| ("stated spacing in mm".into(), ied.to_string())));
+        builder.facts.extend(ied_mm.map(|ied| ("stated spacing in mm".into(), ied.to_string())));
         match ied_mm {
             _ if traces.is_empty() => {}
-            _ if self.is_bipolar => drop(draft.push_emg(traces, montage::BIPOLAR, None)?),
+            _ if self.is_bipolar => drop(builder.push_emg(traces, montage::BIPOLAR, None)?),
             // This is how DEMUSE's cell of 13 × 5 arrives.
             Some(ied_mm) if has_one_gap => {
                 traces.retain(|trace| trace.samples.iter().any(|x| !x.is_nan()));
                 let grid = places::by_columns(&is_filled, 13, ied_mm)?;
-                draft.assume(Topic::Grid, "65 channels with an empty one are taken as a 13 × 5 grid, column by column; confirm with its code for `--grid`");
-                draft.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
+                builder.assume(Assumption::Grid, "65 channels with an empty one are taken as a 13 × 5 grid, column by column; confirm with its code for `--grid`");
+                builder.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
             }
-            _ => draft.push_unplaced(traces)?,
+            _ => builder.push_unplaced(traces)?,
         }
         for (index, samples) in self.reference.into_iter().enumerate() {
             let kind = (index == 0).then_some(TrackKind::Force);
             let name = if index == 0 { SIGNALS[1].into() } else { format!("{} {}", SIGNALS[1], index + 1) };
-            draft.push_other(Trace { kind, ..Trace::new(name, "a.u.", rate, samples) })?;
+            builder.push_other(Trace { kind, ..Trace::new(name, "a.u.", rate, samples) })?;
         }
-        Ok(draft)
+        Ok(builder)
     }
 }

@@ -2,7 +2,7 @@
 
 use myogrid_core::{Result, ensure};
 
-use crate::draft::{Draft, Trace};
+use crate::import::{RecordingBuilder, Trace};
 use crate::limits::{self, DAMAGED, TRUNCATED};
 use crate::numbers::{Matrix, NumberType, Numbers};
 use crate::{ReadOptions, text};
@@ -17,7 +17,7 @@ fn counted(area: &[u8]) -> String {
     text::field(&area[1..area.len().min(1 + usize::from(area[0]))])
 }
 
-pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
+pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder> {
     ensure!(bytes.len() >= HEADER, "{TRUNCATED}");
     let word = |at: usize| usize::from(u16::from_le_bytes([bytes[at], bytes[at + 1]]));
     let remedy = "export it again from TMSi's software, or as EDF";
@@ -38,10 +38,10 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
     let stream =
         blocks.map(|block| block.get(BLOCK_HEADER..).unwrap_or_default()).collect::<Vec<_>>().concat();
     let mut matrix = Matrix::of_frames(width, Numbers::little_endian(NumberType::F32, &stream));
-    let (mut draft, held) = (Draft::new("TMSi Poly5", options), matrix.columns);
+    let (mut builder, held) = (RecordingBuilder::new("TMSi Poly5", options), matrix.columns);
     // The last block is padded, so only a whole block more is a sign of trouble.
     if held < stated || held >= stated + per_block + usize::from(stated % per_block == 0) || stated == 0 {
-        draft.warnings.push(format!(
+        builder.warnings.push(format!(
             "the header states {stated} samples, but the file holds {held}, so it may be truncated or unfinished; {} were read",
             if stated == 0 { held } else { held.min(stated) }
         ));
@@ -50,7 +50,7 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
     let rate = options.rate_or_ask(Some(word(114) as f64))?;
     if ![0, word(114)].contains(&word(116)) {
         let stored = word(116);
-        draft
+        builder
             .warnings
             .push(format!("the header states both {rate} Hz, which was used, and {stored} Hz; see `--rate`"));
     }
@@ -62,8 +62,8 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
             samples,
         )
     };
-    draft.arrange(
+    builder.arrange(
         matrix.channels(true)?.into_iter().zip(descriptors.chunks(2 * DESCRIPTOR)).map(trace).collect(),
     )?;
-    Ok(draft)
+    Ok(builder)
 }

@@ -33,8 +33,7 @@ pub fn read(path: &Path) -> Result<Text> {
         }
         Err(Error::new("this is over the limit of 64 MB for such a file; check that it is the right one"))
     };
-    let text = read().map_err(|error| error.in_file(path))?;
-    Ok(Text { warning: text.warning.map(|warning| format!("{}: {warning}", path.display())), ..text })
+    read().map_err(|error| error.in_file(path))
 }
 
 /// Decodes by byte-order mark, then as UTF-16 if every other byte is 0, then as UTF-8, then as Windows-1252.
@@ -91,7 +90,12 @@ pub(crate) fn inert(text: &str) -> String {
 ///
 /// `1,234` is refused, since it is a thousand times larger in some countries than in others.
 pub fn number(text: &str) -> Result<f64> {
-    let plain = text.trim().replace('−', "-");
+    number_in(text, text)
+}
+
+/// The same for the `digits` of a longer `text`, such as one with a unit, which a message then quotes.
+pub fn number_in(digits: &str, text: &str) -> Result<f64> {
+    let plain = digits.trim().replace('−', "-");
     if let Some((whole, fraction)) = plain.trim_start_matches(['-', '+']).split_once(',') {
         let grouped = fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
         ensure!(

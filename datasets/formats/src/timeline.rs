@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use myogrid_core::{Result, bail, ensure};
 
-use crate::draft::Trace;
+use crate::import::Trace;
 use crate::limits;
 
 pub struct Timeline {

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 
 use myogrid_core::{Recording, Signal, Track, TrackKind};
 use myogrid_formats::{
-    GridChoice, Montage, Opened, ReadOptions, bids, grids, is_recording, open, open_one_grid, sheet,
-    sidecars, write,
+    GridChoice, GridReader, Montage, Opened, ReadOptions, bids, grids, is_recording, open, sheet, sidecars,
+    write,
 };
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -192,7 +192,7 @@ fn a_bdf_file_gives_its_grids_one_at_a_time() {
     write::file(&path, &two, write::Format::of(&path).unwrap()).unwrap();
     let channels = emg(&open(&path, &options).unwrap());
     for index in 0..2 {
-        let (opened, count) = open_one_grid(&path, &options, index).unwrap().unwrap();
+        let (opened, count) = GridReader::open(&path, &options).unwrap().unwrap().read(index).unwrap();
         assert_eq!((&emg(&opened)[..], count), (&channels[4 * index..][..4], 2));
         assert_eq!(opened.recording.tracks_of(TrackKind::Force).count(), 1);
     }
@@ -271,7 +271,9 @@ fn damage_gives_an_error_that_names_the_file_and_never_a_panic_or_a_huge_allocat
                     assert!(error.to_string().contains(name), "{error}");
                     refused += 1;
                 }
-                let by_grid = open_one_grid(&path, &needed(name), 0).err();
+                let by_grid = GridReader::open(&path, &needed(name))
+                    .and_then(|grids| grids.map(|grids| grids.read(0)).transpose())
+                    .err();
                 assert!(by_grid.is_none_or(|error| error.to_string().contains(name)));
             }
             fs::write(&part, whole).unwrap();

@@ -6,6 +6,7 @@ use myogrid_dsp::moments::moments;
 use myogrid_dsp::noise::{Noise, with_noise_choice};
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
+use myogrid_sdk::role::column;
 use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step, StepSpec};
 
 myogrid_sdk::plugin!(linkable: Amplitude);
@@ -25,11 +26,12 @@ struct Amplitude;
 impl Step for Amplitude {
     fn describe(&self) -> StepSpec {
         let columns = |output: Output, over: &str| {
-            output.measure("rms", "{unit}", &format!("Root mean square {over}")).measure(
-                "arv",
-                "{unit}",
-                &format!("Average rectified value {over}"),
-            )
+            output
+                .measure("rms", "{unit}", &format!("Root mean square {over}"))
+                .titled("Root mean square", "RMS")
+                .in_role(column::AMPLITUDE)
+                .measure("arv", "{unit}", &format!("Average rectified value {over}"))
+                .titled("Average rectified value", "ARV")
         };
         let spec = StepSpec::new("amplitude", "RMS and average rectified value of each channel, and their mean over channels")
             .method("RMS and average rectified value were computed on each {montage} channel over the {over} and averaged over {channels} channels[[noise=subtract:, with the noise floor's power subtracted]].")

@@ -6,12 +6,12 @@ use myogrid_sdk::{
     ensure, role,
 };
 
-use crate::course::Course;
 use crate::effort::{Effort, Rests, drift_parameter};
 use crate::envelope::Envelope;
 use crate::force;
 use crate::hold::Hold;
 use crate::steadiness::Source;
+use crate::time_series::TimeSeries;
 use crate::window::{Found, Window};
 
 pub struct Contractions;
@@ -29,12 +29,14 @@ impl Step for Contractions {
                 "s",
                 "From its start to task failure or the release, whichever is first",
             )
+            .titled("Contraction time", "")
             .column(
                 "force_mean",
                 "force_unit",
                 "Mean force over the window: as recorded if in % MVC, or else less its resting value",
             )
             .measure("force_cov", "%", "The force's coefficient of variation over the window")
+            .titled("Force variation", "")
             .column("force_peak", "force_unit", "The highest smoothed force in the window")
             .column("force_unit", "", "The unit of the force channel")
             .column("warnings", "", "What is not steady in the window");
@@ -43,7 +45,11 @@ impl Step for Contractions {
             .column("to", "s", "Its end")
             .column("reason", "", "What it is");
         let by_hand = |name: &str, help: &str| {
-            Parameter::new(name, ParameterKind::Number, help).unit("s").at_least(0.0).set_by(name)
+            Parameter::new(name, ParameterKind::Number, help)
+                .unit("s")
+                .at_least(0.0)
+                .set_by(name)
+                .titled("window")
         };
         StepSpec::new("contractions", "Finds each contraction from the force, or without one from the EMG's envelope")
             .method(
@@ -52,6 +58,9 @@ impl Step for Contractions {
                  were excluded at each end.[[unsteady=exclude: Any rest, overshoot or dip in the effort within the window \
                  was excluded.]]",
             )
+            .fact("Contraction", "{contraction_start:1} to {contraction_end:1} s")
+            .fact("Contraction", "held for {contraction_time:1} s")
+            .fact("Contraction", "force {force_mean} {force_unit}")
             .input(Input::emg())
             .input(Input::signal(role::FORCE).optional())
             .input(Input::table(LOST).optional())
@@ -72,7 +81,7 @@ impl Step for Contractions {
                 "unsteady",
                 &["exclude", "keep"],
                 "Exclude rest, overshoots and dips within the window, or keep them in with a warning",
-            ))
+            ).set_by("unsteady"))
             .parameter(drift_parameter())
             .parameter(by_hand("from", "The window's start, instead of finding it").below("to"))
             .parameter(by_hand("to", "The window's end, instead of finding it"))
@@ -85,7 +94,7 @@ impl Step for Contractions {
         let (emg, force) = (call.emg()?, force::given(call)?);
         let envelope = Envelope::of(&for_envelope(call, &emg)?);
         let (smoothing, corrects_drift) = (call.number("smoothing")?, call.boolean("correct_drift")?);
-        let course = force.as_ref().and_then(Course::force).map(|course| course.smoothed(smoothing));
+        let course = force.as_ref().and_then(TimeSeries::force).map(|course| course.smoothed(smoothing));
         let effort =
             course.map(|course| Effort::new(course, Rests::ByEmg(envelope.as_ref()), corrects_drift));
         let by_hand = call.optional_number("from").or(call.optional_number("to")).is_some();

@@ -6,8 +6,8 @@ use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::{mean, median, quantile, robust_sd};
 use myogrid_sdk::{PERCENT_MVC, Parameter};
 
-use crate::course::{Course, highest, lowest};
 use crate::envelope::{Envelope, FLOOR, banks};
+use crate::time_series::{TimeSeries, highest, lowest};
 
 /// A zero that moves by this share of the effort has drifted.
 const DRIFT: f64 = 0.04;
@@ -30,7 +30,7 @@ struct Zero {
 
 /// The force less its resting value, and positive whichever way the sensor points.
 pub struct Effort {
-    pub course: Course,
+    pub course: TimeSeries,
     /// In order; several only if a drift is corrected.
     zeros: Vec<Zero>,
     sign: f64,
@@ -48,7 +48,7 @@ pub enum Rests<'a> {
 }
 
 impl Effort {
-    pub fn new(course: Course, by: Rests, corrects_drift: bool) -> Self {
+    pub fn new(course: TimeSeries, by: Rests, corrects_drift: bool) -> Self {
         let by_emg = match by {
             Rests::ByEmg(Some(envelope)) => resting_by_emg(&course, envelope),
             _ => Vec::new(),
@@ -88,7 +88,7 @@ impl Effort {
         effort
     }
 
-    fn less_zero(&self, course: &Course) -> Vec<f64> {
+    fn less_zero(&self, course: &TimeSeries) -> Vec<f64> {
         course.values.iter().enumerate().map(|(at, value)| value - self.zero_at(course.time(at))).collect()
     }
 
@@ -151,12 +151,12 @@ impl Effort {
     }
 }
 
-fn resting_by_emg(force: &Course, envelope: &Envelope) -> Vec<Range<usize>> {
+fn resting_by_emg(force: &TimeSeries, envelope: &Envelope) -> Vec<Range<usize>> {
     runs((0..force.values.len()).map(|at| envelope.rests(force.time(at) - 0.1, force.time(at) + 0.1)))
 }
 
 /// The file's first and last moments, if both are nearer to the resting value than to the peak.
-fn resting_at_ends(force: &Course, baseline: f64) -> Vec<Range<usize>> {
+fn resting_at_ends(force: &TimeSeries, baseline: f64) -> Vec<Range<usize>> {
     let (values, edge) = (&force.values, force.points(0.4).min(force.values.len() / 2));
     let ends = vec![0..edge, values.len() - edge..values.len()];
     let is_low = |value: &f64| (value - baseline).abs() < 0.3 * (highest(values) - lowest(values));
@@ -164,7 +164,7 @@ fn resting_at_ends(force: &Course, baseline: f64) -> Vec<Range<usize>> {
 }
 
 /// The force in each rest in which it has come to a standstill.
-fn settled_zeros(force: &Course, rests: &[Range<usize>]) -> Vec<Zero> {
+fn settled_zeros(force: &TimeSeries, rests: &[Range<usize>]) -> Vec<Zero> {
     let range = highest(&force.values) - lowest(&force.values);
     let zero = |rest: &Range<usize>| {
         let (values, (from, to)) = (&force.values[rest.clone()], force.times(rest));
@@ -177,7 +177,7 @@ fn settled_zeros(force: &Course, rests: &[Range<usize>]) -> Vec<Zero> {
 }
 
 /// Rest is the extreme at which the file both starts and ends, or else one that lies near zero.
-fn resting_by_shape(force: &Course) -> Option<Vec<f64>> {
+fn resting_by_shape(force: &TimeSeries) -> Option<Vec<f64>> {
     let values = &force.values;
     let (low, high) = (lowest(values), highest(values));
     let near = |extreme: f64, value: f64| (value - extreme).abs() <= 0.08 * (high - low);

@@ -8,7 +8,7 @@ use myogrid_dsp::order::{mean, median, quantile, running_median};
 use myogrid_dsp::spans::{gaps, merged, without};
 use myogrid_sdk::Signal;
 
-use crate::course::{Course, highest, lowest};
+use crate::time_series::{TimeSeries, highest, lowest};
 
 /// Activity under this share of the file's strongest counts as rest.
 pub const FLOOR: f64 = 0.03;
@@ -29,7 +29,7 @@ const SUDDEN: f64 = 0.7;
 
 /// The RMS of the median channel, which a few bad ones cannot move.
 pub struct Envelope {
-    pub course: Course,
+    pub course: TimeSeries,
     /// Its level at rest, if the recording has any.
     pub rest: Option<f64>,
     /// The times of the spikes that were taken out of it, in seconds.
@@ -57,7 +57,7 @@ impl Envelope {
         let capped =
             power.iter().zip(&usual).map(|(&power, &usual)| if power > 4.0 * usual { usual } else { power });
         let mut course =
-            Course::new(header.start, length as f64 / header.rate, capped.collect())?.smoothed(0.1);
+            TimeSeries::new(header.start, length as f64 / header.rate, capped.collect())?.smoothed(0.1);
         course.values.iter_mut().for_each(|power| *power = power.sqrt());
 
         let sharpness = |block: usize| median(live(block).map(|power| f64::from(power.sharp / power.total)));
@@ -166,7 +166,7 @@ pub fn banks(values: &[f64]) -> Vec<f64> {
     banks
 }
 
-fn resting_level(course: &Course, sharpness: impl Fn(usize) -> f64) -> Option<f64> {
+fn resting_level(course: &TimeSeries, sharpness: impl Fn(usize) -> f64) -> Option<f64> {
     let steady = course.medians(0.5);
     let (quiet, strong) = (lowest(&steady.values), highest(&course.medians(1.0).values));
     let points_with = |is_chosen: &dyn Fn(f64) -> bool| {

@@ -5,8 +5,8 @@ use myogrid_dsp::order::mean;
 use myogrid_dsp::spans::{listed_within, total, without};
 use myogrid_sdk::{Call, Column, Estimate, Result, Signal, ensure, role};
 
-use crate::course::highest;
 use crate::effort::Effort;
+use crate::time_series::highest;
 use crate::window::Window;
 
 /// The force, with a gap wherever a lost packet made it zero along with the EMG.

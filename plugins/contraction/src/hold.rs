@@ -5,7 +5,7 @@ use std::ops::Range;
 use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::{index_of_max, median};
 
-use crate::course::{Course, highest};
+use crate::time_series::{TimeSeries, highest};
 
 /// A contraction, in seconds from the file's first sample.
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ const FASTEST_DECAY: f64 = 0.12;
 
 impl Hold {
     /// `reached` is the share of the plateau that counts as holding; under it for `patience` seconds is failure.
-    pub fn in_bout(effort: &Course, bout: Range<usize>, reached: f64, patience: f64) -> Option<Self> {
+    pub fn in_bout(effort: &TimeSeries, bout: Range<usize>, reached: f64, patience: f64) -> Option<Self> {
         let values = &effort.values[bout.clone()];
         // An overshoot must not set the level.
         let (from, to) = effort.times(&bout);
@@ -41,7 +41,7 @@ impl Hold {
 }
 
 /// The index after the last point that is still held.
-fn release(effort: &Course, values: &[f64], plateau: f64, reached: f64) -> Option<usize> {
+fn release(effort: &TimeSeries, values: &[f64], plateau: f64, reached: f64) -> Option<usize> {
     let last_over = |level: f64| values.iter().rposition(|&value| value >= level);
     let (upper, lower) = (last_over(0.35 * plateau)?, last_over(0.15 * plateau)?);
     let decay = if upper + 1 == values.len() {

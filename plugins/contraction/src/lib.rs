@@ -1,7 +1,6 @@
 //! Steps that choose stretches of time: `contractions`, `maximal-efforts`, `ends`, `stages` and `epochs`.
 
 mod contractions;
-mod course;
 mod effort;
 mod ends;
 mod envelope;
@@ -11,6 +10,7 @@ mod hold;
 mod maximal;
 mod stages;
 mod steadiness;
+mod time_series;
 mod twitch;
 mod window;
 

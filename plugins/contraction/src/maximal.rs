@@ -2,9 +2,9 @@ use myogrid_sdk::{
     Call, Column, Input, Output, OutputKind, Parameter, ParameterKind, Result, Step, StepSpec, ensure, role,
 };
 
-use crate::course::{Course, highest};
 use crate::effort::{Effort, Rests, drift_parameter};
 use crate::envelope::Envelope;
+use crate::time_series::{TimeSeries, highest};
 use crate::twitch;
 
 pub struct MaximalEfforts;
@@ -22,13 +22,18 @@ impl Step for MaximalEfforts {
             )
             .column("force_unit", "", "The unit of the force channel");
         let by_hand = |name: &str, help: &str| {
-            Parameter::new(name, ParameterKind::Number, help).unit("s").at_least(0.0).set_by(name)
+            Parameter::new(name, ParameterKind::Number, help)
+                .unit("s")
+                .at_least(0.0)
+                .set_by(name)
+                .titled("window")
         };
         StepSpec::new(
             "maximal-efforts",
             "Finds each maximal effort in the force, however brief, and its peak",
         )
         .method("The peak of a maximal effort was its highest force averaged over {smoothing} s[[twitches=remove:, without any superimposed twitch]].")
+        .fact("Contraction", "peak force {force_peak:1} {force_unit}")
         .input(Input::signal(role::FORCE))
         .input(Input::emg().optional())
         .output(windows)
@@ -55,7 +60,7 @@ impl Step for MaximalEfforts {
 
     fn run(&self, call: &Call) -> Result<()> {
         let force = call.signal(role::FORCE)?;
-        let course = Course::force(&force).ok_or("the force has no finite sample")?;
+        let course = TimeSeries::force(&force).ok_or("the force has no finite sample")?;
         let mut effort = Effort::new(
             course.smoothed(call.number("smoothing")?),
             Rests::AtEnds,
@@ -105,7 +110,7 @@ impl Step for MaximalEfforts {
     }
 }
 
-fn remove_twitches(call: &Call, mut force: Course, effort: &mut Effort) -> Result<()> {
+fn remove_twitches(call: &Call, mut force: TimeSeries, effort: &mut Effort) -> Result<()> {
     force.values =
         force.values.iter().enumerate().map(|(at, &value)| effort.of(value, force.time(at))).collect();
     let envelope = call.optional_signal(role::EMG).and_then(|emg| Envelope::of(&emg));

@@ -19,7 +19,11 @@ struct Stage {
 impl Step for Stages {
     fn describe(&self) -> StepSpec {
         let by_hand = |name: &str, help: &str| {
-            Parameter::new(name, ParameterKind::Number, help).unit("s").at_least(0.0).set_by(name)
+            Parameter::new(name, ParameterKind::Number, help)
+                .unit("s")
+                .at_least(0.0)
+                .set_by(name)
+                .titled("window")
         };
         let times =
             "The stages in seconds, as in `L2=0-600; L4=600-1200`; a name alone is the whole window's";

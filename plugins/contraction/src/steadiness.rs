@@ -6,7 +6,7 @@ use myogrid_dsp::layout::runs;
 use myogrid_dsp::order::{index_of_max, median, robust_sd};
 use myogrid_dsp::spans::merged;
 
-use crate::course::Course;
+use crate::time_series::TimeSeries;
 
 /// A stretch that is no part of the steady contraction, in seconds.
 #[derive(Clone)]
@@ -39,7 +39,7 @@ const ENVELOPE_STEP: f64 = 0.35;
 const SHORTEST: [f64; 2] = [4.0, 6.0];
 
 /// The brief departures within a window, and a warning if the level itself changes.
-pub fn judge(window: &Course, source: Source) -> (Vec<Unsteady>, Option<String>) {
+pub fn judge(window: &TimeSeries, source: Source) -> (Vec<Unsteady>, Option<String>) {
     let (level, seconds) = (median(window.values.iter().copied()), window.seconds(window.values.len()));
     if level.is_nan() || level <= 0.0 || seconds < 1.0 {
         return (Vec::new(), None);
@@ -104,7 +104,7 @@ pub fn judge(window: &Course, source: Source) -> (Vec<Unsteady>, Option<String>)
 }
 
 /// Each value less a trend that a departure of up to four seconds does not move.
-fn departures(log: &Course) -> Vec<f64> {
+fn departures(log: &TimeSeries) -> Vec<f64> {
     let (count, mut level) = (log.values.len(), log.clone());
     let stride = count / 24 + 1;
     let pairs = (0..count).step_by(stride).flat_map(|b| (0..b).step_by(stride).map(move |a| (a, b)));
@@ -122,7 +122,7 @@ struct Change {
 }
 
 impl Change {
-    fn of(log: &Course, source: Source, spread: f64, is_long: bool) -> Option<Self> {
+    fn of(log: &TimeSeries, source: Source, spread: f64, is_long: bool) -> Option<Self> {
         let count = log.values.len();
         let length = (log.seconds(count) / 3.0).min(5.0);
         let trend = log.medians(length).values;
@@ -168,7 +168,7 @@ impl Change {
 }
 
 /// A warning if the force was held at a lower level too, within a `part` of the bout that lies outside the contraction.
-pub fn other_level(part: &Course, held: f64) -> Option<String> {
+pub fn other_level(part: &TimeSeries, held: f64) -> Option<String> {
     let length = part.points(2.0);
     let is_level = |values: &[f64]| {
         let [first, last] =

@@ -2,7 +2,7 @@
 
 use myogrid_dsp::order::{median, robust_sd};
 
-use crate::course::{Course, highest};
+use crate::time_series::{TimeSeries, highest};
 
 /// A twitch rises within the first of these times in seconds, and is over after the second.
 const RISE_TIME: f64 = 0.08;
@@ -14,7 +14,7 @@ const DEVIATIONS: f64 = 4.5;
 const HELD: f64 = 0.6;
 
 /// Cuts each twitch off the unsmoothed `effort`, and returns their times. `stimuli` are the times of spikes in the EMG.
-pub fn remove(effort: &mut Course, stimuli: &[f64]) -> Vec<f64> {
+pub fn remove(effort: &mut TimeSeries, stimuli: &[f64]) -> Vec<f64> {
     let values = effort.smoothed(0.02).values;
     let (peak, [rising, before, length]) =
         (highest(&values), [RISE_TIME, 0.15, DURATION].map(|s| effort.points(s)));

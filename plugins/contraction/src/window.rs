@@ -4,9 +4,9 @@ use myogrid_dsp::order::median;
 use myogrid_dsp::spans::{overlap, total, without};
 use myogrid_sdk::{Call, Header, Result, ensure};
 
-use crate::course::Course;
 use crate::hold::Hold;
 use crate::steadiness::{self, REST, Source, Unsteady};
+use crate::time_series::TimeSeries;
 
 /// A window set manually may hold this many seconds of rest unremarked.
 const LEAST_REST: f64 = 0.1;
@@ -16,7 +16,7 @@ pub struct Found {
     pub holds: Vec<Hold>,
     /// Every bout of effort with its ramps, however brief, as its start and end in seconds.
     pub bouts: Vec<(f64, f64)>,
-    pub course: Option<(Course, Source)>,
+    pub course: Option<(TimeSeries, Source)>,
 }
 
 pub struct Window {

@@ -27,7 +27,7 @@ pub struct Line {
     /// The slope's standard error, were the points' errors independent.
     slope_error: f64,
     /// The correlation of each residual with the next.
-    persistence: f64,
+    lag1_autocorrelation: f64,
 }
 
 impl Line {
@@ -36,16 +36,14 @@ impl Line {
     /// Points whose errors are alike count as fewer. `overlap` is the least number that count as one: for
     /// epochs, their length over their spacing. The residuals may show that it is more.
     pub fn slope_margin(&self, overlap: f64) -> Estimate {
-        let freedom = self.count - 2.0;
-        ensure!(
-            overlap.round() <= freedom,
-            "the epochs overlap too much for an interval; raise `epochs.step`"
-        );
+        let df = self.count - 2.0;
+        ensure!(overlap.round() <= df, "the epochs overlap too much for an interval; raise `epochs.step`");
         // Fitting a line lowers the residuals' correlation by about 2 / n.
-        let persistence = (self.persistence + 2.0 / self.count).clamp(0.0, 1.0);
-        let as_one = ((1.0 + persistence) / (1.0 - persistence)).max(overlap).min(freedom);
-        let t = StudentsT::new(0.0, 1.0, freedom / as_one).map_err(|error| error.to_string())?;
-        Ok(t.inverse_cdf(0.975) * self.slope_error * as_one.sqrt())
+        let lag1_autocorrelation = (self.lag1_autocorrelation + 2.0 / self.count).clamp(0.0, 1.0);
+        let variance_inflation =
+            ((1.0 + lag1_autocorrelation) / (1.0 - lag1_autocorrelation)).max(overlap).min(df);
+        let t = StudentsT::new(0.0, 1.0, df / variance_inflation).map_err(|error| error.to_string())?;
+        Ok(t.inverse_cdf(0.975) * self.slope_error * variance_inflation.sqrt())
     }
 }
 
@@ -64,13 +62,13 @@ pub fn line(points: &[(f64, f64)]) -> Result<Line> {
     let residuals: Vec<_> = points.iter().map(|(x, y)| y - intercept - slope * x).collect();
     let squares: f64 = residuals.iter().map(|residual| residual * residual).sum();
     let products: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
-    let persistence = if squares > 0.0 { products / squares } else { 0.0 };
+    let lag1_autocorrelation = if squares > 0.0 { products / squares } else { 0.0 };
     let slope_error = (squares / (count - 2) as f64 / spread(&x)).sqrt();
     let r = match y.iter().any(|value| *value != y[0]) {
         true => Ok((slope * (spread(&x) / spread(&y)).sqrt()).clamp(-1.0, 1.0)),
         false => Err("the values do not vary".into()),
     };
-    Ok(Line { slope, intercept, r, count: count as f64, slope_error, persistence })
+    Ok(Line { slope, intercept, r, count: count as f64, slope_error, lag1_autocorrelation })
 }
 
 /// Each series' constant offset from their common course, given values that may be missing.

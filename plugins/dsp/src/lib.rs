@@ -6,6 +6,7 @@
 
 pub mod anfis;
 mod block_spectra;
+pub mod channel_spectra;
 pub mod columns;
 mod complex_lanes;
 pub mod covariance;
@@ -26,6 +27,7 @@ pub mod moments;
 pub mod noise;
 pub mod order;
 pub mod planted;
+pub mod references;
 pub mod segmented;
 pub mod selection;
 pub mod spans;

@@ -112,9 +112,8 @@ pub fn corners(points: &[(f64, f64)], most: usize, shortest: f64) -> Result<Vec<
     for fit in (1..=most).filter_map(|shifts| course.best_with(shifts)) {
         let lagged: f64 = fit.residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
         let correlation = (lagged / (fit.error + floor)).clamp(0.0, 0.9);
-        let freedom =
-            (count - 2.0 * fit.shifts.len() as f64 - 2.0) * (1.0 - correlation) / (1.0 + correlation);
-        let gain = freedom * ((best.error + floor) / (fit.error + floor)).ln();
+        let df = (count - 2.0 * fit.shifts.len() as f64 - 2.0) * (1.0 - correlation) / (1.0 + correlation);
+        let gain = df * ((best.error + floor) / (fit.error + floor)).ln();
         if gain > PENALTY * (fit.shifts.len() - best.shifts.len()) as f64 * count.ln() {
             best = fit;
         }

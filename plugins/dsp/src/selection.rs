@@ -5,15 +5,6 @@ use myogrid_sdk::{Call, Header, Input, Parameter, Result, Status, StepSpec, ensu
 /// The role of a table of the electrodes that CV used: `column`, `first_row` and `last_row`.
 pub const PROPAGATING: &str = "propagating";
 
-/// The role of a study step's table that revises results, with a row for each of the summary's.
-///
-/// A number multiplies the column of its name, in the summary and in that row's epochs. A text replaces the summary's.
-/// An empty cell changes nothing.
-pub const REVISION: &str = "result-revision";
-
-/// The role of a table that the host gives, of how the grid was taken to lie: `orientation`.
-pub const PLACEMENT: &str = "grid-placement";
-
 /// Gives a step the `channels` parameter and the input that [`averaged_channels`] reads.
 pub fn with_channel_choice(spec: StepSpec) -> StepSpec {
     let help = "Average over every good channel, or only over those that an earlier `cv` step used";

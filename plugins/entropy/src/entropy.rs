@@ -1,6 +1,7 @@
 use std::ops::Range;
 
 use myogrid_dsp::entropy::{MAX_ORDER, sample_entropy};
+use myogrid_dsp::references;
 use myogrid_dsp::selection::{averaged_channels, usable_channels, with_channel_choice};
 use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step, StepSpec, ensure};
 
@@ -13,13 +14,15 @@ pub struct Entropy;
 
 impl Step for Entropy {
     fn describe(&self) -> StepSpec {
-        let column =
-            |output: Output, of: &str| output.measure("sampen", "", &format!("Sample entropy of {of}"));
+        let column = |output: Output, of: &str| {
+            output.measure("sampen", "", &format!("Sample entropy of {of}")).titled("Sample entropy", "")
+        };
         let spec = StepSpec::new("entropy", "Sample entropy: how unpredictable the signal is")
             .method(
                 "Sample entropy (m = {m}, r = {r} × the {tolerance} SD) was computed on each {montage} channel and averaged \
                  over {channels} channels.",
             )
+            .reference(references::richman_2000())
             .input(Input::emg())
             .input(Input::epochs())
             .input(Input::table(POOLED).optional())

@@ -3,6 +3,7 @@
 use myogrid_dsp::columns::aside;
 use myogrid_dsp::heart::{self, BEATS, Beat};
 use myogrid_dsp::order::{finite_mean, median, running_mean};
+use myogrid_dsp::references;
 use myogrid_dsp::selection::usable_channels;
 use myogrid_sdk::{Call, Column, Input, Output, Result, Signal, Step, StepSpec, role};
 
@@ -18,16 +19,20 @@ pub struct Ecg;
 impl Step for Ecg {
     fn describe(&self) -> StepSpec {
         let count = aside("ecg_beats_removed", "", "The heartbeats removed from the whole recording");
-        StepSpec::new("ecg", "Removes the electrocardiogram by subtracting each channel's averaged heartbeat")
+        let mut spec = StepSpec::new("ecg", "Removes the electrocardiogram by subtracting each channel's averaged heartbeat")
             .method(
                 "Where heartbeats were detected, the electrocardiogram was removed by subtracting each channel's averaged \
-                 beat, scaled to each beat (after Levine et al., 1986).",
+                 beat, scaled to each beat (after Levine et al. 1986).",
             )
+            .reference(references::levine_1986())
             .input(Input::emg())
             .input(Input::signal(role::RECORDED))
             .input(Input::table(BEATS).optional())
             .output(Output::emg())
-            .output(Output::summary().with(count))
+            .output(Output::summary().with(count));
+        // A user's step may have had this name first.
+        spec.fallback = true;
+        spec
     }
 
     fn run(&self, call: &Call) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The `fuzzy-model` step.
 
+use myogrid_dsp::references;
 use myogrid_sdk::{
     Call, Column, Estimate, Input, Output, Parameter, ParameterKind, Result, Step, StepSpec, ensure,
     mean_estimate, role,
@@ -15,6 +16,7 @@ impl Step for FuzzyModel {
     fn describe(&self) -> StepSpec {
         let summary = Output::summary()
             .measure("mnf_fuzzy", "Hz", "The fuzzy model's MNF, averaged over epochs")
+            .titled("MNF fuzzy", "")
             .measure(
                 "fatigue_index_fuzzy",
                 "%/s",
@@ -34,8 +36,10 @@ impl Step for FuzzyModel {
             .input(Input::epochs())
             .input(Input::table(role::WINDOWS))
             .output(summary)
-            .output(Output::epochs().measure("mnf_fuzzy", "Hz", "The fuzzy model's MNF"))
+            .output(Output::epochs().measure("mnf_fuzzy", "Hz", "The fuzzy model's MNF").titled("MNF fuzzy", ""))
             .output(plots::output())
+            .figure(plots::figure())
+            .reference(references::jang_1993())
             .parameter(Parameter::new("file", ParameterKind::File, "The model file"))
     }
 
@@ -82,6 +86,6 @@ impl Step for FuzzyModel {
         ];
         call.put_table("summary", summary.into_iter().flatten())?;
         call.put_table("epochs", [Column::estimates("mnf_fuzzy", course)])?;
-        call.put_table(plots::PLOTS, plots::table(&model))
+        call.put_table(role::PLOTS, plots::table(&model))
     }
 }

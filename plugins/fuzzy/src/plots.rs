@@ -1,11 +1,10 @@
 //! A model's memberships, learning curves and test results, as a table for the report.
 
 use myogrid_dsp::anfis::{MEMBERSHIPS, log_degree};
-use myogrid_sdk::{Column, Output, OutputKind};
+use myogrid_sdk::{Column, Figure, Mark, Output, OutputKind, Scope, role};
 
 use crate::model::{Fitted, Model, Score, unscaled};
 
-pub const PLOTS: &str = "plots";
 /// The columns of text, and what they hold.
 const LABELS: [(&str, &str); 6] = [
     ("figure", "The figure's caption"),
@@ -21,8 +20,13 @@ type Row = ([String; 6], f64, f64);
 pub fn output() -> Output {
     let output = LABELS
         .iter()
-        .fold(Output::new(PLOTS, OutputKind::Figure), |o, (name, help)| o.column(name, "", help));
+        .fold(Output::new(role::PLOTS, OutputKind::Figure), |o, (name, help)| o.column(name, "", help));
     output.column("x", "", "The point's x").column("y", "", "Its y")
+}
+
+/// The table is about the model, so the report draws it once.
+pub fn figure() -> Figure {
+    Figure::new("model", "", role::PLOTS, Mark::Line, ["x", "y"]).section("Model").scope(Scope::Study)
 }
 
 pub fn table(model: &Model) -> Vec<Column> {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use myogrid_dsp::channel_spectra::ChannelSpectra;
 use myogrid_dsp::delay::{BlockSpectra, CrossSpectrum};
 use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::good_in_column;
@@ -19,14 +20,14 @@ const SHARED_MIRROR: f64 = 0.12;
 const BOTH_WAYS: f64 = 0.35;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Travel {
+pub enum Propagation {
     BothWays,
     TowardFirstRow,
     AwayFromFirstRow,
     Unclear,
 }
 
-impl Travel {
+impl Propagation {
     pub fn words(self) -> &'static str {
         match self {
             Self::BothWays => "both ways",
@@ -43,7 +44,7 @@ pub struct Finding {
     /// A second zone, at a higher row.
     pub second_row: Option<f64>,
     pub confidence: Option<f64>,
-    pub travel: Travel,
+    pub travel: Propagation,
     /// Potentials travel toward row 1 from row 1 to this one.
     pub toward_until: Option<f64>,
     /// Potentials travel away from row 1 from this row to the last.
@@ -56,13 +57,18 @@ impl Finding {
             row: Ok(row),
             second_row: None,
             confidence,
-            travel: Travel::BothWays,
+            travel: Propagation::BothWays,
             toward_until: Some(row),
             away_from: Some(row),
         }
     }
 
-    fn without_zone(reason: &str, travel: Travel, toward_until: Option<f64>, away_from: Option<f64>) -> Self {
+    fn without_zone(
+        reason: &str,
+        travel: Propagation,
+        toward_until: Option<f64>,
+        away_from: Option<f64>,
+    ) -> Self {
         Self { row: Err(reason.into()), second_row: None, confidence: None, travel, toward_until, away_from }
     }
 
@@ -78,7 +84,7 @@ impl Finding {
                 let reason =
                     "the signals mirror each other at a row that the neighbouring columns do not bear out";
                 let parting = neighbours.or(Some(row));
-                Self::without_zone(reason, Travel::BothWays, parting, parting)
+                Self::without_zone(reason, Propagation::BothWays, parting, parting)
             }
         };
     }
@@ -97,9 +103,9 @@ impl Finding {
     /// A row beyond the grid says that the zone lies off that end.
     pub fn by_hand(row: f64, rows: usize) -> Self {
         let travel = match row {
-            _ if row <= 1.0 => Travel::AwayFromFirstRow,
-            _ if row >= rows as f64 => Travel::TowardFirstRow,
-            _ => Travel::BothWays,
+            _ if row <= 1.0 => Propagation::AwayFromFirstRow,
+            _ if row >= rows as f64 => Propagation::TowardFirstRow,
+            _ => Propagation::BothWays,
         };
         Self { travel, ..Self::at(row, None) }
     }
@@ -117,9 +123,7 @@ struct Vote {
 
 struct Signals<'a> {
     rows: Vec<f64>,
-    spectra: &'a [BlockSpectra],
-    /// The index of the first row's channel in the spectra.
-    first: usize,
+    spectra: ChannelSpectra<'a>,
     /// Samples that a potential at 1 m/s takes from one electrode to the next.
     unit_delay: f64,
 }
@@ -127,7 +131,7 @@ struct Signals<'a> {
 impl Signals<'_> {
     fn cross(&self, a: f64, b: f64) -> Option<CrossSpectrum> {
         let index = |row: f64| self.rows.iter().position(|&known| known == row);
-        Some(CrossSpectrum::new(self.spectra, self.first + index(a)?, self.first + index(b)?))
+        Some(self.spectra.cross(index(a)?, index(b)?))
     }
 
     fn best_match(&self, cross: &CrossSpectrum, spacings: f64) -> Option<(f64, f64)> {
@@ -218,13 +222,14 @@ pub fn examine_all(
     let (header, mut channels, mut columns) = (emg.header(), Vec::new(), Vec::new());
     for column in 1..=grid.columns {
         let (rows, indices): (Vec<_>, Vec<_>) = good_in_column(header, column as f64).into_iter().unzip();
-        columns.push((channels.len(), rows));
+        columns.push(rows);
         channels.extend(indices);
     }
     let spectra = &BlockSpectra::in_parallel(call, emg, &channels, blocks);
     let unit_delay = grid.ied_mm * 1e-3 * header.rate;
-    call.parallel_map(columns, |(first, rows)| {
-        examine(&Signals { rows, spectra, first, unit_delay }, grid.rows, min_confidence)
+    let views = ChannelSpectra::of_groups(spectra, columns.iter().map(Vec::len));
+    call.parallel_map(columns.into_iter().zip(views), |(rows, spectra)| {
+        examine(&Signals { rows, spectra, unit_delay }, grid.rows, min_confidence)
     })
 }
 
@@ -232,7 +237,7 @@ fn examine(signals: &Signals, last: usize, min_confidence: f64) -> Finding {
     if signals.rows.len() < 3 {
         return Finding::without_zone(
             "too few good electrodes along the fibres",
-            Travel::Unclear,
+            Propagation::Unclear,
             None,
             None,
         );
@@ -290,7 +295,7 @@ fn from_delays_alone(votes: &[Vote], last_row: f64) -> Finding {
         [0, votes.len()].into_iter().chain(1..votes.len()).min_by_key(|&split| misfits(split)).unwrap_or(0);
     if votes.len() < 2 || 5 * misfits(split) > votes.len() {
         let reason = "no travel along the columns; check that they follow the fibres, and `--grid` and `--orientation`";
-        return Finding::without_zone(reason, Travel::Unclear, None, None);
+        return Finding::without_zone(reason, Propagation::Unclear, None, None);
     }
     // A vote covers three electrodes.
     let toward_until =
@@ -298,15 +303,15 @@ fn from_delays_alone(votes: &[Vote], last_row: f64) -> Finding {
     let away_from = votes[split..].iter().find(|vote| vote.away_from_first_row).map(|vote| vote.row - 1.0);
     let (reason, travel) = match (toward_until, away_from) {
         (Some(row), None) if row >= last_row - 1.0 => {
-            ("none under the grid: travel is toward row 1", Travel::TowardFirstRow)
+            ("none under the grid: travel is toward row 1", Propagation::TowardFirstRow)
         }
         (None, Some(row)) if row <= 2.0 => {
-            ("none under the grid: travel is away from row 1", Travel::AwayFromFirstRow)
+            ("none under the grid: travel is away from row 1", Propagation::AwayFromFirstRow)
         }
         (Some(_), Some(_)) => {
-            ("travel reverses, but the signals mirror each other nowhere", Travel::BothWays)
+            ("travel reverses, but the signals mirror each other nowhere", Propagation::BothWays)
         }
-        _ => ("travel shows in only part of the column", Travel::Unclear),
+        _ => ("travel shows in only part of the column", Propagation::Unclear),
     };
     Finding::without_zone(reason, travel, toward_until, away_from)
 }

@@ -3,10 +3,12 @@
 mod agreement;
 mod column;
 
-use column::{Finding, Travel};
+use column::{Finding, Propagation};
 use myogrid_dsp::columns::aside;
 use myogrid_dsp::layout::spread_blocks;
 use myogrid_dsp::order::median;
+use myogrid_dsp::references;
+use myogrid_sdk::role::column::{SECOND_ZONE, ZONE};
 use myogrid_sdk::{
     Call, Column, Estimate, Geometry, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal,
     Step, StepSpec, bail, ensure, montage,
@@ -21,11 +23,23 @@ impl Step for InnervationZone {
         let zones = Output::new("iz", OutputKind::Result)
             .column("column", "", "The grid's column")
             .column("row", "", "The zone's row in that column")
+            .in_role(ZONE)
             .column("confidence", "", "How well the signals mirror each other about it, 0 to 1")
             .column("travel", "", "`both ways`, `toward row 1`, `away from row 1` or `unclear`")
-            .column("second_row", "", "The row of a second zone in that column; empty if it has none");
+            .column("second_row", "", "The row of a second zone in that column; empty if it has none")
+            .in_role(SECOND_ZONE);
         let second =
             aside("iz_second_row", "", "The row of a second innervation zone; empty if there is none");
+        let summary = Output::summary()
+            .column(
+                "iz_row",
+                "",
+                "The innervation zone's row, as the median over the columns; of two zones, the lower",
+            )
+            .titled("Innervation zone", "IZ")
+            .in_role(ZONE)
+            .with(second)
+            .in_role(SECOND_ZONE);
         let sides = Output::new("sides", OutputKind::Table)
             .column("column", "", "The grid's column")
             .column("first_row", "", "Where a stretch with travel in one direction starts")
@@ -37,14 +51,16 @@ impl Step for InnervationZone {
                  signals were mirrored in sign, if their delays confirmed propagation away from it and the neighbouring \
                  columns agreed.",
             )
+            .reference(references::masuda_1983())
             .input(Input::emg().montages(&[montage::SINGLE_DIFFERENTIAL]))
-            .output(Output::summary().column("iz_row", "", "The innervation zone's row, as the median over the columns; of two zones, the lower").with(second))
+            .output(summary)
             .output(zones)
             .output(sides)
             .parameter(
                 Parameter::new("row", ParameterKind::Numbers, "The zone's row, or one for each column, instead of finding it")
                     .range(-1000.0, 1000.0)
-                    .set_by("iz"),
+                    .set_by("iz")
+                    .titled("innervation zone"),
             )
             .parameter(Parameter::number("min_confidence", 0.3, "", "The least mirror correlation that makes a zone").range(0.0, 1.0))
     }
@@ -130,7 +146,7 @@ fn typical_row(findings: &[Finding]) -> Estimate {
     if !rows.is_empty() {
         return Ok(median(rows));
     }
-    let one_way = findings.iter().find(|finding| finding.travel != Travel::Unclear);
+    let one_way = findings.iter().find(|finding| finding.travel != Propagation::Unclear);
     one_way
         .or(findings.get(findings.len() / 2))
         .map_or(Err("the grid has no column".into()), |finding| finding.row.clone())

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_dsp::order::mean;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Input, Output, PERCENT_MVC, Parameter, ParameterKind, Result, Scope, Step, StepSpec, Table,
     ensure,
@@ -32,11 +33,14 @@ impl Step for Mvc {
                 "% MVC",
                 "The mean force over the window, as a share of the subject's maximum",
             )
+            .titled("Level held", "")
+            .in_role(column::EFFORT)
             .column("mvc_force", "force_unit", "The subject's maximal voluntary force")
             .column("mvc_source", "", "Where that came from")
             .column("warnings", "", "Says when the level held is far from the stated one");
         StepSpec::new("mvc", "Gives the force really held as % MVC, and warns when it is far from the stated level")
             .method("Force was expressed as a percentage of MVC: as recorded, of a stated maximum, or of the mean peak of the subject's maximal efforts.")
+            .fact("Contraction", "{level_held:1} % of an MVC of {mvc_force} {force_unit}")
             .scope(Scope::Study)
             .input(Input::results("summary"))
             .output(summary)

@@ -11,14 +11,14 @@ use myogrid_sdk::{Header, Signal, montage};
 const BLOCK: f64 = 1.0 / 32.0;
 
 /// One series of block powers.
-pub struct Course {
+pub struct TimeSeries {
     pub difference: Difference,
     pub blocks: Vec<BlockPower>,
     /// Its median power.
     pub usual: f64,
 }
 
-impl Course {
+impl TimeSeries {
     pub fn all(signal: &Signal, differences: &[Difference], length: usize) -> Vec<Self> {
         let course = |(&difference, blocks): (&Difference, Vec<BlockPower>)| {
             // So many blocks are enough for a median.
@@ -39,7 +39,7 @@ impl Course {
 }
 
 /// In each block, the mean over some courses of a power over the course's usual one.
-pub fn mean_course(courses: &[Course], power: impl Fn(BlockPower) -> f32) -> Vec<f64> {
+pub fn mean_course(courses: &[TimeSeries], power: impl Fn(BlockPower) -> f32) -> Vec<f64> {
     let count = courses.first().map_or(0, |course| course.blocks.len());
     let (mut sums, mut terms) = (vec![0.0; count], vec![0.0; count]);
     for course in courses.iter().filter(|course| course.usual > 0.0) {
@@ -65,10 +65,10 @@ pub struct Activity {
     /// The frames in a block.
     pub length: usize,
     /// The differences along the columns, then those across them; or else the channels themselves.
-    pub courses: Vec<Course>,
+    pub courses: Vec<TimeSeries>,
     measured: usize,
     /// Each monopolar electrode by itself.
-    pub electrodes: Vec<Course>,
+    pub electrodes: Vec<TimeSeries>,
     pub sites: Vec<Site>,
 }
 
@@ -86,12 +86,12 @@ impl Activity {
         if is_monopolar {
             differences.extend(usable.into_iter().map(Difference::alone));
         }
-        let mut courses = Course::all(emg, &differences, length);
+        let mut courses = TimeSeries::all(emg, &differences, length);
         Self { length, measured, electrodes: courses.split_off(count), courses, sites }
     }
 
     /// The courses of what is usually measured.
-    pub fn measured(&self) -> &[Course] {
+    pub fn measured(&self) -> &[TimeSeries] {
         &self.courses[..self.measured]
     }
 

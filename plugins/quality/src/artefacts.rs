@@ -12,7 +12,7 @@ use myogrid_dsp::order::{finite_mean, quantile, running_mean};
 use myogrid_dsp::spans::{merged, overlap};
 use myogrid_sdk::Signal;
 
-use crate::activity::{Activity, Course, mean_course};
+use crate::activity::{Activity, TimeSeries, mean_course};
 use crate::contamination::Ecg;
 use crate::exclusions::Cause;
 
@@ -167,13 +167,13 @@ fn motion(
     let factor = Some((emg.header().rate / 256.0).round() as usize).filter(|&factor| factor > 0)?;
     let contrast = |signal: &Signal, low: f64, high: f64| {
         let band = bandpassed(&decimated(signal, factor).ok()?, 2, low, high).ok()?;
-        let mut courses = Course::all(&band, differences, LENGTH);
+        let mut courses = TimeSeries::all(&band, differences, LENGTH);
         // The recording still has its pops, a filled loss has low frequencies of its own, and the filter spreads both.
         for (frames, channel) in mended {
             let reach = if channel.is_some() { 2 } else { 1 };
             let blocks = (frames.start / (LENGTH * factor)).saturating_sub(reach)
                 ..frames.end / (LENGTH * factor) + reach + 1;
-            let is_touched = |course: &&mut Course| {
+            let is_touched = |course: &&mut TimeSeries| {
                 channel.is_none_or(|own| course.difference.channels().any(|c| c == own))
             };
             for course in courses.iter_mut().filter(is_touched) {

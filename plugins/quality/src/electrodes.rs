@@ -1,6 +1,7 @@
 //! Decides which electrodes are bad, and names the faults of the set-up that would make sound ones look so.
 
-use myogrid_dsp::selection::{PLACEMENT, usable_channels};
+use myogrid_dsp::selection::usable_channels;
+use myogrid_sdk::role::PLACEMENT;
 use myogrid_sdk::{Call, Header, Result, Signal, Status, ensure};
 
 use crate::activity::Activity;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use myogrid_dsp::lost::LOST;
 use myogrid_dsp::spans::{UNSTEADY, gaps, listed_within, merged, overlap, total};
+use myogrid_sdk::role::column;
 use myogrid_sdk::{Call, Column, Header, Output, OutputKind};
 
 use crate::verdict::{Verdict, first_few};
@@ -67,12 +68,16 @@ pub struct Exclusions {
 }
 
 pub fn output() -> Output {
-    Output::new(EXCLUSIONS, OutputKind::Result)
+    let mut output = Output::new(EXCLUSIONS, OutputKind::Result)
         .column("from", "s", "The start of the stretch")
         .column("to", "s", "Its end")
         .column("channel", "", "The electrode concerned; empty if it is all of them")
         .column("reason", "", "What was found")
         .column("action", "", "`excluded`, `interpolated`, or `kept` in the measures")
+        .in_role(column::EXCLUSION);
+    // A user's step may have had a table of this name first.
+    output.fallback = true;
+    output
 }
 
 fn times(header: &Header, frames: &Range<usize>) -> String {

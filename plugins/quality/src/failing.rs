@@ -6,7 +6,7 @@ use myogrid_dsp::differences::BlockPower;
 use myogrid_dsp::order::{finite_mean, index_of_max, median, quantile};
 use myogrid_sdk::Header;
 
-use crate::activity::{Activity, Course};
+use crate::activity::{Activity, TimeSeries};
 use crate::floor::{Floor, Part};
 
 /// The window is compared with itself in pieces of about this many blocks, or 2 s.
@@ -38,7 +38,7 @@ pub fn changed(activity: &Activity, header: &Header) -> Vec<(usize, String)> {
     }
     let time = |piece: usize| header.time_of((pieces[piece].start + pieces[piece].end) / 2 * activity.length);
     let by_piece =
-        |course: &Course| Vec::from_iter(pieces.iter().map(|blocks| course.mean_over(blocks.clone())));
+        |course: &TimeSeries| Vec::from_iter(pieces.iter().map(|blocks| course.mean_over(blocks.clone())));
     let mut powers: Vec<_> = activity.courses.iter().map(by_piece).collect();
     let grid: Vec<_> =
         (0..pieces.len()).map(|piece| median(powers.iter().map(|powers| powers[piece]))).collect();

@@ -10,7 +10,7 @@ use myogrid_dsp::order::{median, quantile};
 use myogrid_dsp::spectrum::welch;
 use myogrid_sdk::Signal;
 
-use crate::activity::{Activity, Course};
+use crate::activity::{Activity, TimeSeries};
 
 /// An electrode has interference of its own if that is this share of all its differences' power for some seconds, and
 /// so many times the share that is usual in its column, where a motor unit would show as well.
@@ -75,7 +75,7 @@ pub fn picked_up(emg: &Signal, activity: &Activity) -> Vec<(usize, String)> {
             }
             let block = |frame: usize| (frame * factor / activity.length).min(activity.blocks());
             let blocks = block(frames.start)..block(frames.end);
-            let share = |course: &Course| {
+            let share = |course: &TimeSeries| {
                 let less = course.difference.less.map_or(Complex32::ZERO, |other| amplitudes[other]);
                 2.0 * f64::from((amplitudes[course.difference.channel] - less).norm_sqr())
                     / course.mean_over(blocks.clone())

@@ -9,8 +9,10 @@ use myogrid_dsp::lost::{self, LOST};
 use myogrid_dsp::mains;
 use myogrid_dsp::noise::{NOISE, Noise};
 use myogrid_dsp::order::finite_mean;
-use myogrid_dsp::selection::{PLACEMENT, usable_channels};
+use myogrid_dsp::selection::usable_channels;
 use myogrid_dsp::spans::{UNSTEADY, total, without};
+use myogrid_sdk::role::PLACEMENT;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Error, Estimate, Header, Input, Output, OutputKind, Parameter, ParameterKind, Result,
     Signal, Step, StepSpec, ensure, role,
@@ -29,26 +31,31 @@ use crate::verdict::{Verdict, first_few};
 pub struct Quality;
 
 fn summary() -> Output {
-    let mut summary = Output::summary()
+    let snr = "Signal-to-noise ratio of the single differentials, or of the channels if they are bipolar";
+    Output::summary()
         .column("bad_count", "", "The number of electrodes found or marked bad")
-        .column("bad_channels", "", "Those electrodes, each with its reason");
-    for (name, unit, help) in [
-        ("quality", "", "The verdict: `good`, `check` (read the warnings) or `unusable`"),
-        ("excluded_pct", "%", "The share of the window's samples excluded, as time or as electrodes"),
-        ("excluded_time_pct", "%", "The share of the window's time excluded in every electrode"),
-        ("lost_pct", "%", "The share of the window that the recording lost"),
-        ("interpolated_pct", "%", "The share of the window's samples that were interpolated"),
-        ("noise_floor", "{unit}", "RMS of a recorded channel's own noise, after the filters"),
-        (
-            "snr_db",
-            "dB",
-            "Signal-to-noise ratio of the single differentials, or of the channels if they are bipolar",
-        ),
-        ("ecg_pct", "%", "The share of their power that is ECG"),
-    ] {
-        summary = summary.with(aside(name, unit, help));
-    }
-    summary
+        .titled("Bad electrodes", "")
+        .in_role(column::QUALITY_INDICATOR)
+        .column("bad_channels", "", "Those electrodes, each with its reason")
+        .with(aside("quality", "", "The verdict: `good`, `check` (read the warnings) or `unusable`"))
+        .in_role(column::VERDICT)
+        .with(aside(
+            "excluded_pct",
+            "%",
+            "The share of the window's samples excluded, as time or as electrodes",
+        ))
+        .titled("Data excluded", "")
+        .in_role(column::QUALITY_INDICATOR)
+        .with(aside("excluded_time_pct", "%", "The share of the window's time excluded in every electrode"))
+        .with(aside("lost_pct", "%", "The share of the window that the recording lost"))
+        .titled("Data lost", "")
+        .in_role(column::QUALITY_INDICATOR)
+        .with(aside("interpolated_pct", "%", "The share of the window's samples that were interpolated"))
+        .with(aside("noise_floor", "{unit}", "RMS of a recorded channel's own noise, after the filters"))
+        .with(aside("snr_db", "dB", snr))
+        .titled("Signal-to-noise ratio", "SNR")
+        .in_role(column::QUALITY_INDICATOR)
+        .with(aside("ecg_pct", "%", "The share of their power that is ECG"))
 }
 
 impl Step for Quality {
@@ -59,6 +66,8 @@ impl Step for Quality {
                 "{unit}",
                 "RMS of the electrode itself over the window, whatever its status",
             )
+            .titled("Root mean square of the electrode", "RMS")
+            .in_role(column::ELECTRODE_AMPLITUDE)
             .column("neighbour_correlation", "", "Its correlation with its most similar good neighbour");
         let noise = Output::new(NOISE, OutputKind::Table)
             .column("time", "s", "The centre of a part of the window")
@@ -75,6 +84,9 @@ impl Step for Quality {
                  artefacts, spikes or bursts of noise were excluded, and pops of single electrodes were interpolated from \
                  the neighbouring electrodes.]]",
             )
+            .fact("Quality", "{excluded_pct:1} % of the data excluded")
+            .fact("Quality", "SNR {snr_db:0} dB")
+            .fact("Channels left out", "{bad_channels|none}")
             .input(Input::emg())
             .input(Input::signal(role::RECORDED));
         [LOST, UNSTEADY, BEATS, RESTING_NOISE, PLACEMENT]
@@ -85,7 +97,11 @@ impl Step for Quality {
             .output(channels)
             .output(exclusions::output())
             .output(noise)
-            .parameter(numbers("bad", "The bad channels, or `none`, instead of finding them").set_by("bad"))
+            .parameter(
+                numbers("bad", "The bad channels, or `none`, instead of finding them")
+                    .set_by("bad")
+                    .titled("bad channels"),
+            )
             .parameter(ratio(
                 "max_amplitude",
                 2.5,
@@ -113,7 +129,8 @@ impl Step for Quality {
             ))
             .parameter(
                 numbers("swap", "Pairs of channels whose wires were swapped, as in 5,6")
-                    .set_by("swap_channels"),
+                    .set_by("swap_channels")
+                    .titled("swapped channels"),
             )
     }
 

@@ -131,7 +131,7 @@ pub fn bridges(activity: &Activity, header: &Header) -> Vec<[usize; 2]> {
         for course in courses.iter().filter(|course| course.usual < BRIDGED * BRIDGED * usual) {
             let Difference { channel, less: Some(other) } = course.difference else { continue };
             // Over weak activity, or to both sides of the innervation zone, the pairs around are small as well.
-            let is_near = |other: &&crate::activity::Course| {
+            let is_near = |other: &&crate::activity::TimeSeries| {
                 let places =
                     header.channels[other.difference.channel].position.zip(header.channels[channel].position);
                 places.is_some_and(|(a, b)| (0.5..1.5).contains(&(a.row - b.row).hypot(a.column - b.column)))

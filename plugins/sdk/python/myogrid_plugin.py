@@ -25,10 +25,13 @@ from numpy.typing import ArrayLike, NDArray
 __all__ = [
     "Channel",
     "Column",
+    "Fact",
+    "Figure",
     "Grid",
     "Input",
     "Output",
     "Parameter",
+    "Reference",
     "Signal",
     "Unusable",
     "measure",
@@ -109,6 +112,9 @@ class Parameter:
 
     `type` follows from the default unless given: "number", "integer", "boolean", "choice", "text",
     "numbers", "integers", or "file" (whose bytes the function gets).
+
+    An `option` sets it for one recording, as a flag and as a column of the list of recordings. `title` is
+    what the methods paragraph then calls it.
     """
 
     name: str
@@ -119,6 +125,8 @@ class Parameter:
     max: float | None = None
     choices: Sequence[str] = ()
     type: str = ""
+    option: str | None = None
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -136,25 +144,76 @@ class Input:
 
 @dataclass(frozen=True)
 class Column:
-    """A column of an output. A measure gets trends, statistics and plots."""
+    """A column of an output. A measure gets trends, statistics and plots.
+
+    `title` and `abbreviation` name it for people. The report finds it by its `role`, such as
+    "innervation-zone", or "slope" `of` another column.
+    """
 
     name: str
     unit: str
     help: str
     measure: bool = True
+    title: str = ""
+    abbreviation: str = ""
+    role: str = ""
+    of: str = ""
 
 
 @dataclass(frozen=True)
 class Output:
-    """What a step makes. `type` is "signal", "summary", "epochs", "channels", "table" or "result".
+    """What a step makes. `type` is "signal", "summary", "epochs", "channels", "table", "result" or "figure".
 
     It defaults to the name where that is one of those, and otherwise to "result" if there are columns.
+    `keys` are the columns that tell a result's items apart, such as "unit". With them, the mean of each
+    measure over a contraction's items joins the summary, and so the statistics.
     """
 
     name: str
     columns: Sequence[Column] = ()
     type: str = ""
     montage: str | None = None
+    keys: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure of the columns `x` and `y` of the output `table`, under the heading `section`.
+
+    `mark` is "line", "dots", "raster", or "heatmap" (coloured by the column `value`). The columns `series`
+    and `panel` have a colour and a panel for each value. With the `scope` "study", one figure shows all rows.
+    """
+
+    name: str
+    caption: str
+    table: str
+    x: str
+    y: str
+    mark: str = "line"
+    value: str = ""
+    series: str = ""
+    panel: str = ""
+    section: str = ""
+    scope: str = "recording"
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A clause that describes each contraction. In `text`, `{name:1}` is a summary column with one decimal."""
+
+    label: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A source for the methods paragraph. `authors` are as in "Stulen FB, De Luca CJ"."""
+
+    authors: str
+    year: int | None
+    title: str
+    source: str = ""
+    doi: str = ""
 
 
 def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
@@ -176,7 +235,9 @@ def _describe_output(made: Output | str) -> dict[str, Any]:
     implied = "result" if made.columns else "signal"
     if made.name in ("summary", "epochs", "channels"):
         implied = made.name
-    return {**asdict(made), "type": made.type or implied}
+    keys = [made.keys] if isinstance(made.keys, str) else list(made.keys)
+    columns = [{**asdict(c), "measure": c.measure and c.name not in keys} for c in made.columns]
+    return {**asdict(made), "type": made.type or implied, "keys": keys, "columns": columns}
 
 
 def _register(kind: str, name: str | None, **described: Any) -> Callable[[_Function], _Function]:
@@ -191,15 +252,28 @@ def _register(kind: str, name: str | None, **described: Any) -> Callable[[_Funct
 
 
 def measure(
-    *, unit: str, name: str | None = None, parameters: Sequence[Parameter] = (), method: str = ""
+    *,
+    unit: str,
+    name: str | None = None,
+    parameters: Sequence[Parameter] = (),
+    method: str = "",
+    title: str = "",
+    abbreviation: str = "",
+    references: Sequence[Reference] = (),
 ) -> Callable[[_Function], _Function]:
     """Makes a step of `function(samples, rate, **parameters)`, which returns one number in `unit`.
 
     It gets one good channel in one epoch, as finite float64 samples at `rate` Hz. The step and its
     column share a name. `method` is a sentence for a manuscript, in which `{name}` is a parameter's value.
     """
-    settings = [_describe_parameter(parameter) for parameter in parameters]
-    return _register("measure", name, measure={"unit": unit}, parameters=settings, method=method)
+    return _register(
+        "measure",
+        name,
+        measure={"unit": unit, "title": title, "abbreviation": abbreviation},
+        parameters=[_describe_parameter(parameter) for parameter in parameters],
+        method=method,
+        references=[asdict(reference) for reference in references],
+    )
 
 
 def step(
@@ -210,6 +284,9 @@ def step(
     parameters: Sequence[Parameter] = (),
     method: str = "",
     scope: str = "recording",
+    figures: Sequence[Figure] = (),
+    facts: Sequence[Fact] = (),
+    references: Sequence[Reference] = (),
 ) -> Callable[[_Function], _Function]:
     """Makes a step of `function(**inputs, **parameters)`, which returns a dict of its outputs by name.
 
@@ -224,6 +301,9 @@ def step(
         parameters=[_describe_parameter(parameter) for parameter in parameters],
         method=method,
         scope=scope,
+        figures=[asdict(figure) for figure in figures],
+        facts=[asdict(fact) for fact in facts],
+        references=[asdict(reference) for reference in references],
     )
 
 

@@ -27,14 +27,19 @@ thread_local! {
     static LAST_PANIC: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
-/// Catches a panic as a `String` with its place. The default hook would print over the host's screen.
+/// Catches a panic as a `String` with its place. The default hook would print over the host's screen, so it runs only
+/// if the host is verbose.
 pub(crate) fn catch_quietly<T>(work: impl FnOnce() -> T + UnwindSafe) -> Result<T, Box<dyn Any + Send>> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         let previous = std::panic::take_hook();
-        std::panic::set_hook(Box::new(move |panic| match CATCHING.get() {
-            true => LAST_PANIC.set(Some(panic.to_string().replace('\n', " "))),
-            false => previous(panic),
+        std::panic::set_hook(Box::new(move |panic| {
+            if CATCHING.get() {
+                LAST_PANIC.set(Some(panic.to_string().replace('\n', " ")));
+            }
+            if !CATCHING.get() || crate::host::is_verbose() {
+                previous(panic);
+            }
         }));
     });
     let was_catching = CATCHING.replace(true);

@@ -12,6 +12,14 @@ use abi_stable::type_layout::TypeLayout;
 use crate::marshal::{self, LentSignal, LentTable, text};
 use crate::{Call, Error, Estimate, Header, Result, Signal, Table, Value, abi, bail, ensure};
 
+/// The variable that is set where the user wants to see the prints and backtraces of plugins.
+pub const VERBOSE_VARIABLE: &str = "MYOGRID_VERBOSE";
+
+/// Whether that variable is set for this process.
+pub fn is_verbose() -> bool {
+    std::env::var_os(VERBOSE_VARIABLE).is_some_and(|value| !value.is_empty() && value != "0")
+}
+
 /// What a step is given, by name.
 #[derive(Debug, Default)]
 pub struct Inputs {
@@ -125,12 +133,6 @@ impl CheckedPlugin {
             ask(text(abi::READER_EXTENSION)).cast::<abi::ReaderExtension>().as_ref()
         });
         Ok(Self { describe, run, read: reader.and_then(|reader| reader.read) })
-    }
-
-    /// Checks a plugin that is linked into the program.
-    pub fn linked(plugin: &'static abi::Plugin) -> Result<Self> {
-        // SAFETY: the `plugin!` macro made it.
-        unsafe { Self::new(plugin) }
     }
 
     /// The description, as JSON.

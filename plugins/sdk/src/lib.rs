@@ -27,7 +27,9 @@ pub mod host;
 mod marshal;
 mod measure;
 mod parameter;
+mod presentation;
 mod reader;
+pub mod role;
 mod spec;
 pub mod testkit;
 
@@ -35,11 +37,12 @@ pub use call::Call;
 #[doc(hidden)]
 pub use export::Exported;
 pub use export::Step;
-pub use measure::{mean_estimate, measure};
+pub use measure::{Measure, mean_estimate, measure};
 pub use myogrid_core::{
-    Channel, Column, Error, Estimate, Geometry, Header, MICROVOLT, PERCENT_MVC, Position, Result, Signal,
-    Status, Table, bail, ensure, montage,
+    Channel, Column, Error, ErrorKind, Estimate, Geometry, Header, MICROVOLT, PERCENT_MVC, Position, Result,
+    Signal, Status, Table, bail, ensure, montage,
 };
 pub use parameter::{Parameter, ParameterKind, Value};
+pub use presentation::{Fact, Figure, Mark, Reference};
 pub use reader::{Reader, ReaderSpec};
-pub use spec::{ColumnSpec, Input, InputKind, Output, OutputKind, PluginSpec, Scope, StepSpec, role};
+pub use spec::{ColumnSpec, Input, InputKind, Output, OutputKind, PluginSpec, Scope, StepSpec};

@@ -1,13 +1,13 @@
 use std::ops::Range;
 
-use crate::{Call, Column, Estimate, Header, Input, Output, Result, Step, StepSpec, ensure};
+use crate::{Call, Column, Estimate, Header, Input, Output, Reference, Result, Step, StepSpec, ensure};
 
 /// A step that applies `function` to each good channel in each epoch.
 ///
 /// The function gets one channel's samples and their rate in Hz; all are finite. The step and its column are both
 /// called `name`. Epochs hold the mean over channels, channels the mean over epochs, and the summary
 /// the mean of the epochs.
-pub fn measure<F>(name: &str, unit: &str, help: &str, function: F) -> impl Step + use<F>
+pub fn measure<F>(name: &str, unit: &str, help: &str, function: F) -> Measure<F>
 where
     F: Fn(&[f32], f64) -> Estimate + Send + Sync + 'static,
 {
@@ -36,9 +36,24 @@ pub fn mean_estimate<'a>(values: impl IntoIterator<Item = &'a Estimate>, when_em
     }
 }
 
-struct Measure<F> {
+/// The step that [`measure`] makes.
+pub struct Measure<F> {
     spec: StepSpec,
     function: F,
+}
+
+impl<F> Measure<F> {
+    /// With its name for people, and its abbreviation or none.
+    pub fn titled(mut self, title: &str, abbreviation: &str) -> Self {
+        self.spec.outputs =
+            self.spec.outputs.into_iter().map(|output| output.titled(title, abbreviation)).collect();
+        self
+    }
+
+    /// With one more source.
+    pub fn reference(self, reference: Reference) -> Self {
+        Self { spec: self.spec.reference(reference), ..self }
+    }
 }
 
 impl<F: Fn(&[f32], f64) -> Estimate + Send + Sync + 'static> Step for Measure<F> {

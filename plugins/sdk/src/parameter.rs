@@ -88,8 +88,12 @@ pub struct Parameter {
     pub choices: Vec<String>,
     /// Another parameter that this one must be under.
     pub below: Option<String>,
-    /// The recording option that sets it for one recording: `from`, `to`, `bad`, `iz` or `contraction`.
+    /// The recording option that sets it for one recording: one of myogrid's, such as `from`, or a new name.
+    ///
+    /// A new one works as a flag, as a column of the list of recordings, and in a study's `[options]`.
     pub option: Option<String>,
+    /// What that option chooses, as the methods paragraph calls it, such as `bad channels`.
+    pub title: String,
 }
 
 impl Parameter {
@@ -150,6 +154,11 @@ impl Parameter {
     /// Set for each recording by this recording option.
     pub fn set_by(self, option: &str) -> Self {
         Self { option: Some(option.into()), ..self }
+    }
+
+    /// With a [`title`](Self::title).
+    pub fn titled(self, title: &str) -> Self {
+        Self { title: title.into(), ..self }
     }
 
     /// The default as a value.

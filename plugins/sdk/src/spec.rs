@@ -2,25 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Parameter, ReaderSpec};
-
-/// Roles that the host gives a meaning. An input is connected to the latest output of its role.
-pub mod role {
-    /// Signal: the EMG as the steps so far have left it.
-    pub const EMG: &str = "emg";
-    /// Signal: the EMG as it was in the file.
-    pub const RECORDED: &str = "recorded";
-    /// Signal: the force channel, if there is one.
-    pub const FORCE: &str = "force";
-    /// Table: the file's annotations, as `onset`, `duration` and `text`.
-    pub const EVENTS: &str = "events";
-    /// Table: stretches of time as `from` and `to`, told apart by `contraction` or `part`.
-    ///
-    /// Every later step runs once for each row and sees only that stretch. Other columns go into the summary.
-    pub const WINDOWS: &str = "windows";
-    /// Table: the epochs of the window, as `from`, `to` and `time`.
-    pub const EPOCHS: &str = "epochs";
-}
+use crate::{Fact, Figure, Parameter, ReaderSpec, Reference, role};
 
 /// A plugin: a named family of steps.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -72,6 +54,14 @@ pub struct StepSpec {
     pub outputs: Vec<Output>,
     /// Its settings.
     pub parameters: Vec<Parameter>,
+    /// The figures that the report draws of its tables.
+    pub figures: Vec<Figure>,
+    /// What it adds to the few lines that describe each contraction.
+    pub facts: Vec<Fact>,
+    /// The sources of its method.
+    pub references: Vec<Reference>,
+    /// Whether it gives way to another plugin's step of the same name, where otherwise neither would run.
+    pub fallback: bool,
 }
 
 impl StepSpec {
@@ -105,6 +95,24 @@ impl StepSpec {
     /// With one more parameter.
     pub fn parameter(mut self, parameter: Parameter) -> Self {
         self.parameters.push(parameter);
+        self
+    }
+
+    /// With one more figure.
+    pub fn figure(mut self, figure: Figure) -> Self {
+        self.figures.push(figure);
+        self
+    }
+
+    /// With one more [`Fact`].
+    pub fn fact(mut self, label: &str, text: &str) -> Self {
+        self.facts.push(Fact { label: label.into(), text: text.into() });
+        self
+    }
+
+    /// With one more source.
+    pub fn reference(mut self, reference: Reference) -> Self {
+        self.references.push(reference);
         self
     }
 }
@@ -232,6 +240,12 @@ pub struct Output {
     pub montage: Option<String>,
     /// A table's columns. A step may leave some out, but add none.
     pub columns: Vec<ColumnSpec>,
+    /// The columns of a result table that tell its items apart, such as `unit`.
+    ///
+    /// With keys, the mean of each of its measures over a window's items joins the summary, and so the statistics.
+    pub keys: Vec<String>,
+    /// Whether a result table gives way to another step's table of the same name, where that would be refused.
+    pub fallback: bool,
 }
 
 impl Output {
@@ -280,6 +294,36 @@ impl Output {
         self.columns.push(column);
         self
     }
+
+    /// With one more column, which is one of the [`keys`](Self::keys).
+    pub fn key(mut self, name: &str, help: &str) -> Self {
+        self.keys.push(name.into());
+        self.column(name, "", help)
+    }
+
+    /// With a title for the column that was added last, and its abbreviation or none.
+    pub fn titled(mut self, title: &str, abbreviation: &str) -> Self {
+        if let Some(column) = self.columns.last_mut() {
+            (column.title, column.abbreviation) = (title.into(), abbreviation.into());
+        }
+        self
+    }
+
+    /// With a [role](role::column) for the column that was added last.
+    pub fn in_role(mut self, role: &str) -> Self {
+        if let Some(column) = self.columns.last_mut() {
+            column.role = role.into();
+        }
+        self
+    }
+
+    /// With the column that was added last being about another, as a slope is.
+    pub fn of(mut self, other: &str) -> Self {
+        if let Some(column) = self.columns.last_mut() {
+            column.of = other.into();
+        }
+        self
+    }
 }
 
 /// A column of an output table.
@@ -302,6 +346,14 @@ pub struct ColumnSpec {
     ///
     /// In the summary, one that is no measure also gives way to a later step's column and to a study's factor.
     pub fallback: bool,
+    /// Its name for people, such as `Median frequency`. `{measure}` stands for that measure's.
+    pub title: String,
+    /// The title's abbreviation, such as `MDF`, which tables and figures prefer.
+    pub abbreviation: String,
+    /// Its [role](role::column), if the report and the workbench are to find it.
+    pub role: String,
+    /// The column that its role is about: another of this step's, or `{measure}`.
+    pub of: String,
 }
 
 impl ColumnSpec {

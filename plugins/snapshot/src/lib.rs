@@ -2,6 +2,7 @@
 
 use myogrid_dsp::order::{index_of_max, mean};
 use myogrid_dsp::selection::PROPAGATING;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{Call, Column, Input, Output, OutputKind, Parameter, Result, Signal, Step, StepSpec, role};
 
 myogrid_sdk::plugin!(linkable: ForceTrace, Traces);
@@ -16,7 +17,11 @@ impl Step for ForceTrace {
         let course = Output::new("force_trace", OutputKind::Figure)
             .column("time", "s", "From the file's first sample")
             .column("force", "", "The force as recorded")
-            .column("envelope", "", "With no force, the RMS over all channels");
+            .titled("Force", "")
+            .in_role(column::FORCE_TRACE)
+            .column("envelope", "", "With no force, the RMS over all channels")
+            .titled("EMG envelope", "")
+            .in_role(column::ENVELOPE_TRACE);
         StepSpec::new(
             "force-trace",
             "Keeps the course of the force, or else of the EMG's envelope, for the report",
@@ -58,7 +63,8 @@ impl Step for Traces {
             .column("column", "", "The grid's column")
             .column("row", "", "The channel's row, or off a grid its number")
             .column("time", "s", "From the file's first sample")
-            .column("value", "{unit}", "The sample");
+            .column("value", "{unit}", "The sample")
+            .in_role(column::SIGNAL_TRACE);
         StepSpec::new(
             "traces",
             "Keeps a moment of one column's signals around a large potential, for the report",

@@ -12,6 +12,7 @@ use myogrid_sdk::{
     Call, Column, Estimate, Input, Output, Result, Signal, Step, StepSpec, ensure, mean_estimate,
 };
 
+const TITLE: &str = "MNF analytic";
 const NAME: &str = "mnf_analytic";
 /// The seconds on each side of an epoch that keep the Hilbert transform's edges out of it.
 const MARGIN: f64 = 0.125;
@@ -25,8 +26,8 @@ impl Step for AnalyticFrequency {
             .method("MNF was also computed as the power-weighted instantaneous frequency of each {montage} channel's analytic signal.")
             .input(Input::emg())
             .input(Input::epochs())
-            .output(Output::summary().measure(NAME, "Hz", &format!("{help}, averaged over epochs")))
-            .output(Output::epochs().measure(NAME, "Hz", help));
+            .output(Output::summary().measure(NAME, "Hz", &format!("{help}, averaged over epochs")).titled(TITLE, ""))
+            .output(Output::epochs().measure(NAME, "Hz", help).titled(TITLE, ""));
         with_channel_choice(spec)
     }
 

@@ -1,15 +1,17 @@
 //! The `spectrum` step: mean and median frequency over time, and the spectra behind them.
 
 mod analytic;
-mod doubts;
 mod segments;
+mod warnings;
 
 use std::ops::Range;
 
 use myogrid_dsp::layout::blocks;
 use myogrid_dsp::noise::{Noise, with_noise_choice};
+use myogrid_dsp::references;
 use myogrid_dsp::selection::{averaged_channels, usable_channels, with_channel_choice};
 use myogrid_dsp::spectrum::{Periodogram, Spectrum};
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Error, Estimate, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step,
     StepSpec, ensure,
@@ -24,21 +26,33 @@ impl Step for SpectrumStep {
         let columns = |output: Output, of: &str| {
             output
                 .measure("mnf", "Hz", &format!("Mean frequency of {of}"))
+                .titled("Mean frequency", "MNF")
+                .in_role(column::MEAN_FREQUENCY)
                 .measure("mdf", "Hz", &format!("Median frequency of {of}"))
+                .titled("Median frequency", "MDF")
+                .in_role(column::MEDIAN_FREQUENCY)
                 .measure("band_power", "{unit}²", &format!("Power in the chosen band of {of}"))
+                .titled("Band power", "")
         };
         let spectra = Output::new("spectra", OutputKind::Result)
             .column("segment", "", "`whole` (Welch's average over the window), `onset`, `middle` or `end`")
+            .in_role(column::SPECTRUM_SEGMENT)
             .column("frequency", "Hz", "The centre of the bin")
+            .in_role(column::FREQUENCY)
             .column("power", "{unit}²/Hz", "Power spectral density, averaged over channels")
-            .column("power_norm", "1/Hz", "The same, scaled to unit area");
+            .column("power_norm", "1/Hz", "The same, scaled to unit area")
+            .in_role(column::RELATIVE_POWER);
         let spec = StepSpec::new("spectrum", "Mean and median frequency, and the spectra at onset, middle and end")
             .method(
-                "Mean and median frequency (MNF, MDF) were computed from {low} to {high} Hz on each {montage} channel and \
+                "Mean and median frequency (MNF, MDF; Stulen and De Luca 1981) were \
+                 computed from {low} to {high} Hz on each {montage} channel and \
                  averaged over {channels} channels, from the Hann-windowed periodogram of each epoch and, for the whole \
-                 window, from Welch's average of half-overlapping segments of {segment} s.[[noise=subtract: The noise floor was \
+                 window, from Welch's average of half-overlapping segments of {segment} s \
+                 (Welch 1967).[[noise=subtract: The noise floor was \
                  subtracted from each spectrum.]]",
             )
+            .reference(references::stulen_1981())
+            .reference(references::welch_1967())
             .input(Input::emg())
             .input(Input::epochs())
             .output(segments::describe(columns(Output::summary(), "the window's spectrum, averaged over channels")))
@@ -76,7 +90,7 @@ impl Step for SpectrumStep {
         };
         let bias = |mean: Option<&Spectrum>, frames: &[Range<usize>]| {
             let known = mean.zip(noise.as_ref()).filter(|_| subtracted.is_none());
-            known.map_or(f64::NAN, |(mean, noise)| doubts::noise_bias(mean, &noise.during(header, frames)))
+            known.map_or(f64::NAN, |(mean, noise)| warnings::noise_bias(mean, &noise.during(header, frames)))
         };
 
         let epochs = call.epochs(&emg)?;
@@ -114,10 +128,10 @@ impl Step for SpectrumStep {
         let restored =
             |mean: &Spectrum| mean.less(|f| removed.as_ref().map_or(0.0, |noise| -noise.density(f)));
         if let Some(uncorrected) = mean.as_ref().map(restored) {
-            doubts::of_lines(call, &uncorrected, header.geometry.is_some(), header.duration());
+            warnings::of_lines(call, &uncorrected, header.geometry.is_some(), header.duration());
             match &removed {
-                Some(noise) => doubts::of_subtraction(call, doubts::noise_bias(&uncorrected, noise)),
-                None => doubts::of_noise(call, bias(Some(&uncorrected), &header.spans), &biases),
+                Some(noise) => warnings::of_subtraction(call, warnings::noise_bias(&uncorrected, noise)),
+                None => warnings::of_noise(call, bias(Some(&uncorrected), &header.spans), &biases),
             }
         }
         let segments = segments::Segments::new(&emg, &of_segment, &chosen, length, subtracted.as_ref());

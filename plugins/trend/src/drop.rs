@@ -16,7 +16,7 @@ impl Step for PercentageDrop {
         .method("The drop was 100 × ({first} − {last}) / {first}, of {measure} over each part.")
         .scope(Scope::Study)
         .input(Input::results("summary"))
-        .output(Output::summary().measure("drop", "%", help))
+        .output(Output::summary().measure("drop", "%", help).titled("Drop", ""))
         .parameter(Parameter::text("measure", "mnf", "The summary's column"))
         .parameter(Parameter::text("first", "beginning", "The part that it falls from"))
         .parameter(Parameter::text("last", "final", "The part that it falls to"))

@@ -5,7 +5,9 @@ mod shifts;
 
 use myogrid_dsp::fit::{Line, line};
 use myogrid_dsp::order::median;
+use myogrid_dsp::references;
 use myogrid_dsp::spans::UNSTEADY;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
 };
@@ -22,24 +24,43 @@ impl Step for Trend {
                     .fallback_measure(),
             )
             .measure("{measure}_slope", "{unit}/s", "The slope of the least-squares line through {measure}")
+            .titled("{measure} slope", "")
+            .in_role(column::SLOPE)
+            .of("{measure}")
             .measure("{measure}_initial", "{unit}", "That line of {measure} at the window's start")
+            .titled("{measure} initial", "")
+            .in_role(column::INITIAL)
+            .of("{measure}")
             .measure("{measure}_slope_pct", "%/s", "The fatigue index of {measure}: 100 × slope / initial")
+            .titled("{measure} slope (relative)", "")
+            .in_role(column::RELATIVE_SLOPE)
+            .of("{measure}")
             .column("{measure}_r", "", "The correlation of {measure} with time")
+            .titled("{measure} correlation with time", "")
+            .in_role(column::CORRELATION)
+            .of("{measure}")
             .column(
                 "{measure}_slope_ci_low",
                 "{unit}/s",
                 "The lower end of the 95 % interval of {measure}_slope",
             )
+            .titled("{measure} slope, lower end of its CI", "")
+            .in_role(column::SLOPE_CI_LOW)
+            .of("{measure}")
             .column(
                 "{measure}_slope_ci_high",
                 "{unit}/s",
                 "The upper end of the 95 % interval of {measure}_slope",
-            );
+            )
+            .titled("{measure} slope, upper end of its CI", "")
+            .in_role(column::SLOPE_CI_HIGH)
+            .of("{measure}");
         StepSpec::new("trend", "Fits a line to each measure over the epochs")
             .method(
-                "A least-squares line through each measure's epochs gave its slope and its initial value at the window's start. \
-                 The slope's interval allowed for the epochs' overlap and for the residuals' lag-one autocorrelation.",
+                "A least-squares line through each measure's epochs gave its slope and its initial value at the window's start \
+                 (Merletti et al. 1990). The slope's interval allowed for the epochs' overlap and for the residuals' lag-one autocorrelation.",
             )
+            .reference(references::merletti_1990())
             .input(Input::results("epochs"))
             .input(Input::epochs().named("extents"))
             .input(Input::table(role::WINDOWS))

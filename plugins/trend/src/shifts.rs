@@ -1,6 +1,7 @@
 //! The `shift-points` step: where the slope of a measure's course changes.
 
 use myogrid_dsp::segmented::corners;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{Call, Column, Error, Input, Output, OutputKind, Parameter, Result, Step, StepSpec, bail};
 
 const MOST: usize = 3;
@@ -23,7 +24,9 @@ impl Step for ShiftPoints {
             .column("from", "s", "The segment's start")
             .column("to", "s", "Its end")
             .column("first", "", "The line at its start, in the measure's unit")
+            .in_role(column::SEGMENT_START)
             .column("last", "", "The line at its end")
+            .in_role(column::SEGMENT_END)
             .column("slope", "", "Its slope, in the measure's unit per second");
         StepSpec::new("shift-points", "Finds where a measure's slope changes, by segmented regression")
             .method(

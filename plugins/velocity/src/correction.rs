@@ -3,7 +3,7 @@
 use myogrid_dsp::order::{mean, median};
 
 use crate::anatomy::{Anatomy, Effects};
-use crate::course::Course;
+use crate::time_series::TimeSeries;
 
 /// Of a poor fit, a bias counts from about this logarithm on.
 const EVIDENT: f64 = 0.07;
@@ -40,7 +40,7 @@ pub struct Correction {
 }
 
 impl Correction {
-    pub fn of(course: &Course, anatomy: Option<&Anatomy>) -> Self {
+    pub fn of(course: &TimeSeries, anatomy: Option<&Anatomy>) -> Self {
         let runs = &course.runs;
         let weights: f64 = runs.iter().map(|run| run.weight).sum();
         let averaged = |values: &[f64]| {
@@ -121,7 +121,7 @@ impl Correction {
 }
 
 /// The relative standard error of the mean over the epochs. It is taken from successive differences, which a trend hardly moves.
-fn epoch_error(course: &Course) -> f64 {
+fn epoch_error(course: &TimeSeries) -> f64 {
     let values: Vec<f64> = course.velocities.iter().flatten().copied().collect();
     let variance = mean(values.windows(2).map(|pair| (pair[1] / pair[0]).ln().powi(2))) / 2.0;
     if variance.is_finite() { (variance / values.len() as f64).sqrt() } else { 0.0 }

@@ -1,9 +1,8 @@
 //! Conduction velocity: the `cv` step, and the `shared-channels` study step.
 
 mod anatomy;
+mod channel_run;
 mod correction;
-mod course;
-mod doubts;
 mod evidence;
 mod multichannel;
 mod outputs;
@@ -11,7 +10,8 @@ mod pairs;
 mod search;
 mod selection;
 mod sharing;
-mod stretch;
+mod time_series;
 mod velocity;
+mod warnings;
 
 myogrid_sdk::plugin!(linkable: velocity::Velocity, sharing::SharedChannels);

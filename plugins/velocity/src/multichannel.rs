@@ -4,17 +4,22 @@ use myogrid_dsp::fit::series_offsets;
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{Call, Result, ensure};
 
-use crate::course::{Course, run_weight};
-use crate::selection::Run;
-use crate::stretch::{Alignment, Stretch, accepted_share, commonest_reason};
+use crate::channel_run::{Alignment, ChannelRun, accepted_share, commonest_reason};
+use crate::selection::Candidate;
+use crate::time_series::{TimeSeries, run_weight};
 
-pub fn estimate(call: &Call, stretches: &[Stretch], chosen: Vec<Run>, min_accepted: f64) -> Result<Course> {
+pub fn estimate(
+    call: &Call,
+    stretches: &[ChannelRun],
+    chosen: Vec<Candidate>,
+    min_accepted: f64,
+) -> Result<TimeSeries> {
     ensure!(
         !chosen.is_empty(),
         "no pair of channels is accepted: {}",
         commonest_reason(stretches.iter().flat_map(|s| &s.pairs))
     );
-    let mut columns = call.parallel_map(chosen, |Run { stretch, channels }| {
+    let mut columns = call.parallel_map(chosen, |Candidate { stretch, channels }| {
         let epochs = stretch.by_epoch(&channels);
         (stretch.used(&channels, &epochs, run_weight(channels.len() as f64)), epochs)
     });
@@ -48,7 +53,7 @@ pub fn estimate(call: &Call, stretches: &[Stretch], chosen: Vec<Run>, min_accept
         };
         (0..steadiest.len()).map(of_epoch).collect()
     };
-    Ok(Course {
+    Ok(TimeSeries {
         velocities: averaged(&|alignment, offset| alignment.velocity - offset),
         correlations: averaged(&|alignment, _| alignment.correlation),
         accepted: mean(columns.iter().map(|(_, epochs)| accepted_share(epochs))),

@@ -3,19 +3,20 @@
 use myogrid_dsp::columns::aside;
 use myogrid_dsp::order::mean;
 use myogrid_dsp::selection::PROPAGATING;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Error, Estimate, Geometry, Output, OutputKind, Result, StepSpec, mean_estimate,
 };
 
 use crate::anatomy::{Anatomy, Effects};
+use crate::channel_run::ChannelRun;
 use crate::correction::Correction;
-use crate::course::{Course, combined, named};
 use crate::sharing::PAIRS;
-use crate::stretch::Stretch;
+use crate::time_series::{TimeSeries, combined, named};
 
 /// A velocity, with all that is known of it.
 pub struct Found<'a> {
-    pub course: Course,
+    pub course: TimeSeries,
     pub correction: Correction,
     pub is_corrected: bool,
     /// Whether its channels were chosen here, so that a study may choose again.
@@ -30,6 +31,8 @@ pub struct Found<'a> {
 pub fn describe(spec: StepSpec) -> StepSpec {
     let mut summary = Output::summary()
         .measure("cv", "m/s", "Conduction velocity: the mean over the accepted epochs")
+        .titled("Conduction velocity", "CV")
+        .in_role(column::VELOCITY)
         .column("cv_channels", "", "The double-differential channels used, as column and rows")
         .column("cv_correlation", "", "The mean correlation of neighbouring channels once aligned")
         .column("cv_accepted", "", "The share of epochs accepted, over the channels used")
@@ -47,20 +50,20 @@ pub fn describe(spec: StepSpec) -> StepSpec {
         ("cv_ci_low", "m/s", "The lower end of the 95 % confidence interval of CV"),
         ("cv_ci_high", "m/s", "Its upper end"),
         ("cv_model_fit", "%", "The share of the signals' power that the model of the fibres explains"),
-        (
-            "cv_first_row",
-            "",
-            "Where propagation ends toward row 1: a tendon, or 1 if it reaches the grid's end",
-        ),
-        ("cv_last_row", "", "Where it ends on the other side: a tendon, or the grid's last row"),
     ] {
         summary = summary.with(aside(name, unit, help));
     }
-    let epochs = Output::epochs().measure("cv", "m/s", "Conduction velocity in the epoch").column(
-        "cv_correlation",
-        "",
-        "The mean correlation of its neighbouring channels once aligned",
-    );
+    for (name, help) in [
+        ("cv_first_row", "Where propagation ends toward row 1: a tendon, or 1 if it reaches the grid's end"),
+        ("cv_last_row", "Where it ends on the other side: a tendon, or the grid's last row"),
+    ] {
+        summary = summary.with(aside(name, "", help)).in_role(column::PROPAGATION_END);
+    }
+    let epochs = Output::epochs()
+        .measure("cv", "m/s", "Conduction velocity in the epoch")
+        .titled("Conduction velocity", "CV")
+        .in_role(column::VELOCITY)
+        .column("cv_correlation", "", "The mean correlation of its neighbouring channels once aligned");
     let propagating = Output::new(PROPAGATING, OutputKind::Table)
         .column("column", "", "The grid's column")
         .column("first_row", "", "The first electrode used")
@@ -70,11 +73,18 @@ pub fn describe(spec: StepSpec) -> StepSpec {
         .column("first_row", "", "The row of the first of two neighbouring double differentials")
         .column("velocity", "m/s", "Their velocity over the window, without the bias of the noise")
         .column("correction", "", "The factor that corrects that for the fibres' ends and angle");
-    spec.output(summary).output(epochs).output(propagating).output(pairs)
+    spec.fact("CV", "{cv:2} m/s (95 % CI {cv_ci_low:2} to {cv_ci_high:2})")
+        .fact("CV", "uncorrected {cv_uncorrected:2} m/s")
+        .fact("CV", "fibres at {cv_fibre_angle:0}° to the columns")
+        .fact("CV channels", "{cv_channels} (r = {cv_correlation:2}, {cv_accepted:0%} % accepted)")
+        .output(summary)
+        .output(epochs)
+        .output(propagating)
+        .output(pairs)
 }
 
 /// The tendons' rows if the model can be relied on, or else the outermost electrodes of the pairs that are accepted.
-pub fn ends_of_propagation(stretches: &[Stretch], grid: Geometry, anatomy: Option<&Anatomy>) -> [f64; 2] {
+pub fn ends_of_propagation(stretches: &[ChannelRun], grid: Geometry, anatomy: Option<&Anatomy>) -> [f64; 2] {
     let accepted = stretches.iter().flat_map(|stretch| {
         (0..stretch.pairs.len()).filter(|&k| stretch.pairs[k].is_ok()).map(|k| stretch.place(&(k..k + 2)))
     });

@@ -3,12 +3,12 @@
 use myogrid_dsp::order::mean;
 use myogrid_sdk::{Call, Result, ensure};
 
-use crate::course::Course;
-use crate::doubts;
-use crate::stretch::{Alignment, Stretch, accepted_share, commonest_reason};
+use crate::channel_run::{Alignment, ChannelRun, accepted_share, commonest_reason};
+use crate::time_series::TimeSeries;
+use crate::warnings;
 
 /// `margin` is in rows. Pairs within it of the zone count, as published, but not alone.
-pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f64) -> Result<Course> {
+pub fn estimate(call: &Call, stretches: &[ChannelRun], min_accepted: f64, margin: f64) -> Result<TimeSeries> {
     let pairs =
         stretches.iter().flat_map(|stretch| (1..stretch.width()).map(move |k| (stretch, k - 1..k + 1)));
     let is_clear: Vec<_> =
@@ -31,7 +31,7 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f
     let clear = pairs.iter().zip(is_clear).filter(|((_, epochs), is_clear)| *is_clear && is_steady(epochs));
     let clear: Vec<_> =
         clear.map(|((_, epochs), _)| mean(epochs.iter().flatten().map(|e| e.velocity))).collect();
-    ensure!(!clear.is_empty(), "{}", doubts::AT_THE_ZONE);
+    ensure!(!clear.is_empty(), "{}", warnings::AT_THE_ZONE);
 
     let mut used: Vec<[f64; 3]> = Vec::new();
     for (place, _) in &steady {
@@ -48,15 +48,15 @@ pub fn estimate(call: &Call, stretches: &[Stretch], min_accepted: f64, margin: f
         };
         (0..pairs[0].1.len()).map(of_epoch).collect()
     };
-    let course = Course {
+    let course = TimeSeries {
         velocities: averaged(|alignment| alignment.velocity),
         correlations: averaged(|alignment| alignment.correlation),
         accepted: mean(steady.iter().map(|(_, epochs)| accepted_share(epochs))),
         used,
         runs,
     };
-    doubts::of_two_channels(call, steady.len() + 1);
-    doubts::of_noise(call, &course, 2);
-    doubts::of_stray_pairs(call, &course, &clear);
+    warnings::of_two_channels(call, steady.len() + 1);
+    warnings::of_noise(call, &course, 2);
+    warnings::of_stray_pairs(call, &course, &clear);
     Ok(course)
 }

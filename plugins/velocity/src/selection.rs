@@ -6,8 +6,8 @@ use myogrid_dsp::layout::runs;
 use myogrid_sdk::{Result, ensure};
 
 use crate::anatomy::{Anatomy, Effects};
-use crate::doubts;
-use crate::stretch::{Alignment, Stretch};
+use crate::channel_run::{Alignment, ChannelRun};
+use crate::warnings;
 
 /// By how much the fibres' ends may bias a pair, as the logarithm of a ratio. The first that leaves enough pairs counts.
 const END_EFFECTS: [f64; 6] = [0.015, 0.04, 0.08, 0.16, 0.3, f64::INFINITY];
@@ -19,12 +19,12 @@ const MISFIT: f64 = 1.8;
 const STRAY: f64 = 0.025;
 
 #[derive(Clone)]
-pub struct Run<'a> {
-    pub stretch: &'a Stretch<'a>,
+pub struct Candidate<'a> {
+    pub stretch: &'a ChannelRun<'a>,
     pub channels: Range<usize>,
 }
 
-impl Run<'_> {
+impl Candidate<'_> {
     fn pairs(&self) -> impl Iterator<Item = &Alignment> {
         self.stretch.pairs[self.channels.start..self.channels.end - 1].iter().flatten()
     }
@@ -51,11 +51,15 @@ impl Run<'_> {
 }
 
 /// The runs whose pairs all pass over the whole window, and are `margin` rows clear of the zone.
-pub fn choose<'a>(stretches: &'a [Stretch], anatomy: Option<&Anatomy>, margin: f64) -> Result<Vec<Run<'a>>> {
+pub fn choose<'a>(
+    stretches: &'a [ChannelRun],
+    anatomy: Option<&Anatomy>,
+    margin: f64,
+) -> Result<Vec<Candidate<'a>>> {
     // Single pairs of a real muscle scatter widely, and a long run evens that out. So only a model that fits may cut one.
     let model = anatomy.filter(|anatomy| anatomy.trust() >= 1.0);
     // For each pair, how much the ends bias it; NaN if it is not to be used.
-    let effects_of = |stretch: &Stretch| {
+    let effects_of = |stretch: &ChannelRun| {
         let effect = |index: usize| {
             let channels = index..index + 2;
             if stretch.pairs[index].is_err() || stretch.clear_of_zone(channels.clone(), margin).len() < 2 {
@@ -74,7 +78,7 @@ pub fn choose<'a>(stretches: &'a [Stretch], anatomy: Option<&Anatomy>, margin: f
     let count = |limit: f64| effects.iter().flatten().filter(|effect| **effect <= limit).count();
     let (usable, has_accepted) =
         (count(f64::INFINITY), stretches.iter().flat_map(|s| &s.pairs).any(Result::is_ok));
-    ensure!(usable > 0 || !has_accepted, "{}", doubts::AT_THE_ZONE);
+    ensure!(usable > 0 || !has_accepted, "{}", warnings::AT_THE_ZONE);
     let enough = usable.div_ceil(3).max(usable.min(2));
     let limit = END_EFFECTS.into_iter().find(|&limit| count(limit) >= enough).unwrap_or(f64::INFINITY);
     let mut chosen = Vec::new();
@@ -82,11 +86,11 @@ pub fn choose<'a>(stretches: &'a [Stretch], anatomy: Option<&Anatomy>, margin: f
         for pairs in runs(effects.iter().map(|effect| !effect.is_nan())) {
             let is_clean = |&index: &usize| effects[index] <= limit;
             if let Some((first, last)) = pairs.clone().find(is_clean).zip(pairs.clone().rfind(is_clean)) {
-                chosen.push(Run { stretch, channels: first..last + 2 });
+                chosen.push(Candidate { stretch, channels: first..last + 2 });
             }
         }
     }
-    chosen.iter_mut().for_each(Run::trim);
+    chosen.iter_mut().for_each(Candidate::trim);
     if model.is_none() && chosen.iter().any(|run| run.channels.len() > 2) {
         chosen.retain(|run| run.channels.len() > 2);
     }

@@ -7,10 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_dsp::columns::aside;
 use myogrid_dsp::order::{mean, median};
-use myogrid_dsp::selection::REVISION;
+use myogrid_sdk::role::REVISION;
 use myogrid_sdk::{Call, Column, Input, Output, OutputKind, Parameter, Result, Scope, Step, StepSpec, Table};
 
-use crate::course::{combined, named};
+use crate::time_series::{combined, named};
 
 /// The role of the table of each recording's pairs of channels.
 pub const PAIRS: &str = "cv_channel_pairs";

@@ -3,19 +3,20 @@
 use myogrid_dsp::delay::BlockSpectra;
 use myogrid_dsp::noise::{NOISE, Noise};
 use myogrid_dsp::order::median;
+use myogrid_dsp::references;
 use myogrid_sdk::{
     Call, Error, Estimate, Geometry, Input, Parameter, ParameterKind, Result, Signal, Step, StepSpec, ensure,
     montage,
 };
 
 use crate::anatomy::Anatomy;
+use crate::channel_run::{self, Acceptance, ChannelRun, ChannelSelection};
 use crate::correction::Correction;
-use crate::course::Course;
 use crate::outputs::{self, Found};
 use crate::search::Zones;
-use crate::selection::{self, Run};
-use crate::stretch::{self, Acceptance, Plan, Stretch};
-use crate::{doubts, multichannel, pairs};
+use crate::selection::{self, Candidate};
+use crate::time_series::TimeSeries;
+use crate::{multichannel, pairs, warnings};
 
 /// The margin in mm and the largest angle in degrees for a velocity that is not corrected, and that angle for one that is.
 const UNCORRECTED_MARGIN: f64 = 20.0;
@@ -31,12 +32,15 @@ impl Step for Velocity {
         let spec = StepSpec::new("cv", "Conduction velocity from the delay between double-differential signals, between the innervation zone and the tendons")
             .method(
                 "Conduction velocity (CV) was the inter-electrode distance over the maximum-likelihood delay between \
-                 double-differential signals on one side of the innervation zone ({method} estimator), accepted when the aligned \
+                 double-differential signals on one side of the innervation zone ({method} estimator; \
+                 [[method=multichannel:Farina et al. 2001]][[method=pairs:Nguyen et al. 2023]]), accepted when the aligned \
                  signals correlated over {min_correlation} and CV lay between {min_velocity} and {max_velocity} m/s.\
                  [[correct=true&method=multichannel&rows=: Unless its channels were chosen manually, CV was corrected for the \
                  fibres' ends, their angle to the grid and the noise, by a model of finite fibres that was fitted to the \
                  signals' cross-spectra.]]",
             )
+            .reference(references::farina_2001())
+            .reference(references::nguyen_2023())
             .input(Input::emg().montages(&[montage::DOUBLE_DIFFERENTIAL]))
             .input(Input::table("sides"))
             .input(Input::epochs())
@@ -55,14 +59,14 @@ impl Step for Velocity {
             .parameter(Parameter::boolean("correct", true, "Correct for the fibres' ends and angle; `pairs` and rows chosen manually never are"))
             .parameter(optional("margin", "mm", "How far from the zone a channel's centre must be; unless set, 20 if CV is not corrected, or else what the signals show").range(0.0, 100.0))
             .parameter(optional("max_angle", "°", "The largest angle between the columns and the fibres; unless set, 38, or 20 if CV is not corrected").range(0.0, 90.0))
-            .parameter(by_hand("rows", "The rows of the double-differential channels to use, such as 4-8, instead of finding them").set_by("cv_rows"))
-            .parameter(by_hand("columns", "The columns to use, instead of all").set_by("cv_columns"))
+            .parameter(by_hand("rows", "The rows of the double-differential channels to use, such as 4-8, instead of finding them").set_by("cv_rows").titled("CV rows"))
+            .parameter(by_hand("columns", "The columns to use, instead of all").set_by("cv_columns").titled("CV columns"))
     }
 
     fn run(&self, call: &Call) -> Result<()> {
         let emg = call.emg()?;
         let (header, epochs) = (emg.header(), call.epochs(&emg)?);
-        let plans = stretch::plan(call, header)?;
+        let plans = channel_run::plan(call, header)?;
         let Some(grid) = header.geometry.filter(|_| header.montage == montage::DOUBLE_DIFFERENTIAL) else {
             let reason = Error::new(format!("a {} signal has no conduction velocity", header.montage));
             return outputs::put(call, epochs.len(), Err(reason.clone()), Err(reason));
@@ -70,7 +74,7 @@ impl Step for Velocity {
         let acceptance = Acceptance::new(call, grid.ied_mm * 1e-3 * header.rate)?;
         let channels: Vec<_> = plans.iter().flat_map(|plan| plan.channels.clone()).collect();
         let spectra = BlockSpectra::in_parallel(call, &emg, &channels, &epochs);
-        let stretches = Stretch::all(call, plans, &spectra, acceptance);
+        let stretches = ChannelRun::all(call, plans, &spectra, acceptance);
         let anatomy = fit(call, &emg, grid, &stretches);
         let angle: Estimate = match &anatomy {
             _ if grid.columns == 1 => Err("one column cannot show the fibres' direction".into()),
@@ -87,9 +91,9 @@ impl Step for Velocity {
 }
 
 /// The fibres' model, if any channels show propagation.
-fn fit(call: &Call, emg: &Signal, grid: Geometry, stretches: &[Stretch]) -> Option<Anatomy> {
+fn fit(call: &Call, emg: &Signal, grid: Geometry, stretches: &[ChannelRun]) -> Option<Anatomy> {
     let propagating = stretches.iter().filter(|stretch| stretch.pairs.iter().any(Result::is_ok));
-    let plans: Vec<&Plan> = propagating.map(|stretch| &stretch.plan).collect();
+    let plans: Vec<&ChannelSelection> = propagating.map(|stretch| &stretch.plan).collect();
     let direction: f64 =
         Some(&plans).filter(|plans| !plans.is_empty())?.iter().filter_map(|plan| plan.direction).sum();
     let table = call.optional_table("iz").unwrap_or_default();
@@ -108,7 +112,7 @@ fn fit(call: &Call, emg: &Signal, grid: Geometry, stretches: &[Stretch]) -> Opti
 
 fn estimate<'a>(
     call: &Call,
-    stretches: &[Stretch],
+    stretches: &[ChannelRun],
     grid: Geometry,
     anatomy: Option<&'a Anatomy>,
 ) -> Result<Found<'a>> {
@@ -135,8 +139,8 @@ fn estimate<'a>(
     };
     let correction = Correction::of(&course, anatomy);
     if is_corrected {
-        doubts::check_margin(&correction)?;
-        doubts::of_margin(call, &correction);
+        warnings::check_margin(&correction)?;
+        warnings::of_margin(call, &correction);
     } else {
         warn_of_uncorrected(call, &course, &correction, angle, is_pairs);
     }
@@ -153,8 +157,8 @@ fn estimate<'a>(
 }
 
 /// Of the stretches in rows that were chosen manually, the longest in each column, and then the best correlated.
-fn longest_in_each_column<'a>(stretches: &'a [Stretch]) -> Vec<Run<'a>> {
-    let correlation = |stretch: &Stretch| {
+fn longest_in_each_column<'a>(stretches: &'a [ChannelRun]) -> Vec<Candidate<'a>> {
+    let correlation = |stretch: &ChannelRun| {
         myogrid_dsp::order::mean(stretch.pairs.iter().flatten().map(|pair| pair.correlation))
     };
     let mut sorted: Vec<_> = stretches.iter().collect();
@@ -163,22 +167,22 @@ fn longest_in_each_column<'a>(stretches: &'a [Stretch]) -> Vec<Run<'a>> {
         by_column.then(b.width().cmp(&a.width())).then(correlation(b).total_cmp(&correlation(a)))
     });
     sorted.dedup_by_key(|stretch| stretch.plan.column);
-    sorted.into_iter().map(|stretch| Run { stretch, channels: 0..stretch.width() }).collect()
+    sorted.into_iter().map(|stretch| Candidate { stretch, channels: 0..stretch.width() }).collect()
 }
 
 fn warn_of_uncorrected(
     call: &Call,
-    course: &Course,
+    course: &TimeSeries,
     correction: &Correction,
     angle: Option<f64>,
     is_pairs: bool,
 ) {
-    doubts::of_bias(call, correction, angle);
+    warnings::of_bias(call, correction, angle);
     if !is_pairs {
         let longest =
             course.used.iter().map(|[_, first, last]| (last - first) as usize + 1).max().unwrap_or(0);
-        doubts::of_two_channels(call, longest);
-        doubts::of_noise(call, course, longest);
+        warnings::of_two_channels(call, longest);
+        warnings::of_noise(call, course, longest);
     }
 }
 

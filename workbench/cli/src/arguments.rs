@@ -5,25 +5,22 @@ use std::time::Duration;
 
 use clap::Args;
 use myogrid_core::Result;
-use myogrid_engine::options::RecordingOptions;
-use myogrid_engine::pipeline::Overrides;
-use myogrid_engine::plugins::Catalog;
-use myogrid_engine::worker::Pool;
+use myogrid_host::Catalog;
+use myogrid_pipeline::{Overrides, RecordingOptions};
+use myogrid_runner::{Pool, find_plugins};
 
 use crate::view;
 
 /// Options that were given, by name.
-pub type Given = Vec<(&'static str, String)>;
+pub type Given = Vec<(String, String)>;
 
 fn given<const N: usize>(options: [(&'static str, &Option<String>); N]) -> Given {
-    options.into_iter().filter_map(|(name, value)| Some((name, value.clone()?))).collect()
+    options.into_iter().filter_map(|(name, value)| Some((name.into(), value.clone()?))).collect()
 }
 
 pub fn recording_options(given: &Given) -> Result<RecordingOptions> {
     let mut options = RecordingOptions::default();
-    for (name, value) in given {
-        options.set(name, value, Path::new("")).map_err(|error| error.about(format_args!("--{name}")))?;
-    }
+    options.set_flags(given)?;
     Ok(options)
 }
 
@@ -102,11 +99,20 @@ pub struct ByHand {
     /// The columns for CV
     #[arg(long, alias = "cv_columns", value_name = "2,3")]
     cv_columns: Option<String>,
+    /// A recording option that a plugin's step declares; `--NAME VALUE` does the same
+    #[arg(long, value_name = "NAME=VALUE", value_parser = name_and_value)]
+    option: Vec<(String, String)>,
+}
+
+fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(name, value)| (name.trim().into(), value.into()))
+        .ok_or("write it as NAME=VALUE")
 }
 
 impl ByHand {
     pub fn given(&self) -> Given {
-        given([
+        let mut options = given([
             ("from", &self.from),
             ("to", &self.to),
             ("contraction", &self.contraction),
@@ -115,7 +121,9 @@ impl ByHand {
             ("iz", &self.iz),
             ("cv_rows", &self.cv_rows),
             ("cv_columns", &self.cv_columns),
-        ])
+        ]);
+        options.extend(self.option.iter().cloned());
+        options
     }
 }
 
@@ -129,12 +137,12 @@ pub struct Plugins {
 impl Plugins {
     /// Finds the plugins, and tells of those that do not load.
     pub fn catalog(&self) -> Result<Catalog> {
-        Catalog::discover(&self.plugin_path).inspect(warn_of_problems)
+        find_plugins(&self.plugin_path, None).inspect(warn_of_problems)
     }
 
     /// The same for the study in a folder.
     pub fn for_study(&self, folder: &Path) -> Result<Catalog> {
-        Catalog::for_study(&self.plugin_path, folder).inspect(warn_of_problems)
+        find_plugins(&self.plugin_path, Some(folder)).inspect(warn_of_problems)
     }
 }
 

@@ -1,15 +1,18 @@
-//! The `myogrid` command: a thin view of the engine.
+//! The `myogrid` command: its arguments, and what it prints.
 
 mod arguments;
 mod commands;
+mod logging;
+mod plugin_kit;
+mod step_flags;
 mod view;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use commands::{Status, analyze, batch, check, demo, files, init, live, model, plugin, run, simulate, tui};
-use myogrid_engine::worker::HugePages;
+use myogrid_runner::{HugePages, WORKER_ARGUMENT, serve};
 
 #[global_allocator]
 static ALLOCATOR: HugePages = HugePages;
@@ -21,6 +24,9 @@ static ALLOCATOR: HugePages = HugePages;
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
+    /// Say what is being done, and show what plugins print and their backtraces
+    #[arg(long, global = true, help_heading = "Finding faults")]
+    verbose: bool,
 }
 
 #[derive(Subcommand)]
@@ -51,16 +57,22 @@ enum Command {
     Model(model::Command),
     /// Write a simulated recording whose true values are known
     Simulate(simulate::Arguments),
-    #[command(hide = true, name = myogrid_engine::worker::WORKER_ARGUMENT)]
+    #[command(hide = true, name = WORKER_ARGUMENT)]
     Worker { threads: usize },
     #[command(hide = true, name = "__manuals")]
     Manuals { folder: std::path::PathBuf },
 }
 
 fn main() -> ExitCode {
-    let command = Cli::parse()
-        .command
-        .or_else(|| std::io::stdout().is_terminal().then(|| Command::Tui(Default::default())));
+    let parsed = step_flags::parse(&Cli::command(), std::env::args_os().collect());
+    let Cli { command, verbose } =
+        parsed.and_then(|matches| Cli::from_arg_matches(&matches)).unwrap_or_else(|error| error.exit());
+    let command =
+        command.or_else(|| std::io::stdout().is_terminal().then(|| Command::Tui(Default::default())));
+    // Lines on standard error would tear the workbench's screen.
+    if (verbose || myogrid_sdk::host::is_verbose()) && !matches!(command, Some(Command::Tui(_))) {
+        logging::start();
+    }
     let Some(command) = command else {
         view::note(Cli::command().render_help());
         return ExitCode::from(Status::NothingDone as u8);
@@ -79,7 +91,7 @@ fn main() -> ExitCode {
         Command::Model(command) => model::run(&command),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Manuals { folder } => commands::manuals::write(&Cli::command(), &folder),
-        Command::Worker { threads } => myogrid_engine::worker::serve(threads),
+        Command::Worker { threads } => serve(threads),
     };
     ExitCode::from(outcome.unwrap_or_else(|error| {
         view::error(&error);

@@ -1,16 +1,16 @@
-//! Has the engine measure each window, and fit the line through its stage's windows so far.
+//! Has a worker measure each window, and fit the line through its stage's windows so far.
 
 use std::collections::BTreeMap;
 
-use myogrid_core::{Column, Error, Estimate, Result, Table};
-use myogrid_engine::results::split_warnings;
-use myogrid_engine::windowed::WindowWorker;
+use myogrid_core::{Column, Error, Estimate, Result, Table, ensure};
+use myogrid_runner::{Pool, WindowPlan, WindowWorker};
+use myogrid_sdk::role::column;
 
-use crate::cutter::Cut;
+use crate::windower::Cut;
 
-/// The measure that gets a running slope. CV gets none: its channels are chosen anew for each window, which could
+/// The role of the measure that gets a running slope. CV gets none: its channels are chosen anew for each window, which could
 /// fake one.
-pub const TRENDED: &str = "mdf";
+pub const TRENDED: &str = column::MEDIAN_FREQUENCY;
 
 /// What was measured in one window.
 #[derive(Debug, Clone)]
@@ -69,14 +69,18 @@ fn epoch_at(tables: &BTreeMap<String, Table>, time: f64, tolerance: f64) -> Resu
 
 pub struct Analyst {
     worker: WindowWorker,
+    /// The name of the measure that gets a slope; empty if the pipeline has none.
+    trended: String,
     stage_start: f64,
     /// The time and MDF of the stage's windows.
     course: Vec<(f64, f64)>,
 }
 
 impl Analyst {
-    pub fn new(worker: WindowWorker) -> Self {
-        Self { worker, stage_start: f64::NAN, course: Vec::new() }
+    pub fn new(plan: &WindowPlan, pool: &Pool) -> Self {
+        let (worker, trended) =
+            (WindowWorker::new(plan, pool), plan.measure_in_role(TRENDED).unwrap_or_default());
+        Self { worker, trended, stage_start: f64::NAN, course: Vec::new() }
     }
 
     /// `may_retry` says whether a failure could be the worker's dying of the user's Ctrl-C.
@@ -85,11 +89,9 @@ impl Analyst {
         let (time, mut warnings) = ((window.start + window.end) / 2.0, Vec::new());
         let measures = track.and_then(|track| {
             let frame = 1.0 / track.signal().header().rate;
-            let tables =
-                with_retry(|| self.worker.analyse(track.clone(), context_start, window.end), &may_retry)?;
-            let cell = tables.get("summary").map(|summary| summary.text("warnings", 0)).unwrap_or_default();
-            warnings.extend(split_warnings(&cell).map(String::from));
-            epoch_at(&tables, time, frame / 2.0)
+            let made = with_retry(|| self.worker.analyse(&track, context_start, window.end), &may_retry)?;
+            warnings.extend(made.warnings.into_iter().take(1).flatten().map(|warning| warning.text));
+            epoch_at(&made.tables, time, frame / 2.0)
         });
         let columns = measures.iter().flat_map(Table::columns);
         let reasons =
@@ -99,10 +101,12 @@ impl Analyst {
         if std::mem::replace(&mut self.stage_start, stage_start) != stage_start {
             self.course.clear();
         }
-        self.course.push((time, estimate(&measures, TRENDED).unwrap_or(f64::NAN)));
+        self.course.push((time, estimate(&measures, &self.trended).unwrap_or(f64::NAN)));
         let trend = with_retry(|| self.trend(), &may_retry);
-        let [slope, initial, r] =
-            ["slope", "initial", "r"].map(|name| estimate(&trend, &format!("{TRENDED}_{name}")));
+        let [slope, initial, r] = [column::SLOPE, column::INITIAL, column::CORRELATION].map(|role| {
+            let fitted = trend.as_ref().map_err(Error::clone)?.column_in_role(role);
+            fitted.ok_or_else(|| format!("the pipeline's step for slopes gives no {role}"))?.estimate(0)
+        });
         Window {
             stage,
             stage_start,
@@ -117,9 +121,10 @@ impl Analyst {
     }
 
     fn trend(&mut self) -> Result<Table> {
+        ensure!(!self.trended.is_empty(), "the pipeline gives no median frequency; use `--add spectrum`");
         let epochs = Table::new([
             Column::numbers("time", self.course.iter().map(|point| point.0)),
-            Column::numbers(TRENDED, self.course.iter().map(|point| point.1)).with_measure(true),
+            Column::numbers(&self.trended, self.course.iter().map(|point| point.1)).with_measure(true),
         ])?;
         self.worker.trend(epochs, self.stage_start)
     }

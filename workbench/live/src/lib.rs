@@ -4,28 +4,28 @@
 //! reads that journal as it grows, so it measures exactly what is saved, and can never hold up the recording.
 
 mod analysis;
-mod cutter;
-mod glance;
 mod journal;
 mod keyboard;
 mod meter;
 mod port;
+mod preview;
 mod recorder;
 mod replay;
 mod session;
+mod signal_buffer;
 #[cfg(unix)]
 pub mod simulated;
 mod stages;
-mod tape;
 mod timeline;
+mod windower;
 
 pub use analysis::{TRENDED, Window};
-pub use glance::Glance;
 pub use journal::{Saved, check_target, recover};
 pub use keyboard::typed_lines;
 pub use port::list_ports;
+pub use preview::Preview;
 pub use recorder::Sensor;
 pub use replay::Replay;
-pub use session::{Link, News, Present, Session, Status};
+pub use session::{Link, LiveState, Session, SessionEvent, Status};
+pub use signal_buffer::SignalBuffer;
 pub use stages::{Mark, Stages};
-pub use tape::Tape;

@@ -31,7 +31,7 @@ struct Count {
 
 /// Frames over time: between breaks, and in all but outages.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct CacheStats {
     unbroken: Count,
     all: Count,
 }
@@ -47,7 +47,7 @@ impl Count {
     }
 }
 
-impl Tally {
+impl CacheStats {
     fn plus(self, other: Self) -> Self {
         Self { unbroken: self.unbroken.plus(other.unbroken), all: self.all.plus(other.all) }
     }
@@ -66,8 +66,8 @@ pub struct Meter {
     block: Option<(f64, Reading)>,
     previous: Option<Reading>,
     since_break: Count,
-    total: Tally,
-    recent: VecDeque<Tally>,
+    total: CacheStats,
+    recent: VecDeque<CacheStats>,
 }
 
 impl Meter {
@@ -78,7 +78,7 @@ impl Meter {
             block: None,
             previous: None,
             since_break: Count::default(),
-            total: Tally::default(),
+            total: CacheStats::default(),
             recent: VecDeque::new(),
         }
     }
@@ -117,7 +117,7 @@ impl Meter {
             Some(_) => self.since_break,
             None => Count::default(),
         };
-        let tally = Tally { all, unbroken };
+        let tally = CacheStats { all, unbroken };
         self.total = self.total.plus(tally);
         self.recent.push_back(tally);
         self.recent.drain(..self.recent.len().saturating_sub(RECENT_BLOCKS));
@@ -130,7 +130,7 @@ impl Meter {
 
     /// The rate over about the last ten seconds of signal.
     pub fn recent(&self) -> Option<MeasuredRate> {
-        self.recent.iter().copied().fold(Tally::default(), Tally::plus).rate()
+        self.recent.iter().copied().fold(CacheStats::default(), CacheStats::plus).rate()
     }
 
     /// The frames that the sensor takes in a second of the computer's clock, as far as is known.

@@ -7,16 +7,16 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Channel, Error, Header, MICROVOLT, Result, bail, montage};
-use myogrid_engine::windowed::WindowPlan;
 use myogrid_formats::sensor::journal::{Reader, Record};
 use myogrid_formats::sensor::{Decoded, Decoder, ENVELOPE, Frame, Health, Settings, SignatureWatch};
+use myogrid_runner::WindowPlan;
 
-use crate::cutter::Piece;
 use crate::journal::Journal;
 use crate::port::{Port, Report};
 use crate::session::{Line, Shared};
 use crate::timeline::{Placed, SILENCE, Timeline};
-use crate::{Link, Mark, News, Present, Saved, Session, Stages, Status, Tape};
+use crate::windower::Piece;
+use crate::{Link, LiveState, Mark, Saved, Session, SessionEvent, SignalBuffer, Stages, Status};
 
 const TICK: Duration = Duration::from_millis(50);
 /// The seconds between writes to the journal.
@@ -48,15 +48,15 @@ impl Sensor {
     pub fn record(self, plan: WindowPlan, stages: Stages) -> Result<Session> {
         self.settings.check()?;
         let port = Port::open(&self.port, self.baud)?;
-        let tape = |name: &str| {
+        let buffer = |name: &str| {
             let header =
                 Header::new(self.settings.rate, 0, MICROVOLT, montage::BIPOLAR, vec![Channel::new(name)]);
-            Tape::new(&header, None, Present::SECONDS)
+            SignalBuffer::new(&header, None, LiveState::SECONDS)
         };
         let status = Status { health: Some(Health::default()), ..Status::default() };
-        let present = Present { emg: tape("EMG"), envelope: Some(tape(ENVELOPE)), status };
+        let state = LiveState { emg: buffer("EMG"), envelope: Some(buffer(ENVELOPE)), status };
         let (mut session, line) =
-            Session::new(format!("{} → {}", self.port, self.out.display()), present, plan, stages);
+            Session::new(format!("{} → {}", self.port, self.out.display()), state, plan, stages);
         session.end = self.duration;
         let journal = Journal::create(&self.out, self.settings)?;
         let growing = File::open(&self.out).map_err(Error::from).and_then(Reader::new);
@@ -181,7 +181,7 @@ impl Recorder {
     }
 
     fn warn(&self, warning: String) {
-        self.line.tell(News::Warning(warning));
+        self.line.tell(SessionEvent::Warning(warning));
     }
 
     fn is_done(&self) -> bool {
@@ -286,9 +286,9 @@ impl Recorder {
             let scaled = |scale: fn(&Settings, Frame) -> f32| -> Vec<f32> {
                 frames.iter().map(|&frame| scale(&self.sensor.settings, frame)).collect()
             };
-            let mut present = self.line.shared.present();
-            present.emg.push(position, &scaled(Settings::emg));
-            present.envelope.iter_mut().for_each(|tape| tape.push(position, &scaled(Settings::envelope)));
+            let mut state = self.line.shared.state();
+            state.emg.push(position, &scaled(Settings::emg));
+            state.envelope.iter_mut().for_each(|buffer| buffer.push(position, &scaled(Settings::envelope)));
         }
         Ok(())
     }
@@ -314,7 +314,7 @@ impl Recorder {
             let position = self.timeline.position_at(time).max(self.last_mark.map_or(0, |last| last + 1));
             self.last_mark = Some(position);
             self.journal.add(&Record::Mark(position, mark.text().into()))?;
-            self.line.tell(News::Mark(self.seconds(position), mark));
+            self.line.tell(SessionEvent::Mark(self.seconds(position), mark));
         }
         Ok(())
     }
@@ -341,6 +341,6 @@ impl Recorder {
         self.status.time = self.seconds(position);
         self.status.health = Some(Health { measured: self.timeline.meter.recent(), ..self.health() });
         self.status.is_simulated = self.signature.is_simulated();
-        self.line.shared.present().status = self.status;
+        self.line.shared.state().status = self.status;
     }
 }

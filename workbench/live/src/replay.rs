@@ -6,12 +6,12 @@ use std::sync::mpsc::{self, SyncSender};
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Recording, Result, Signal, Track, TrackKind, ensure};
-use myogrid_engine::windowed::WindowPlan;
 use myogrid_formats::sensor::ENVELOPE;
+use myogrid_runner::WindowPlan;
 
-use crate::cutter::{MARGIN, Piece};
 use crate::session::Line;
-use crate::{Link, Mark, News, Present, Session, Stages, Status, Tape};
+use crate::windower::{MARGIN, Piece};
+use crate::{Link, LiveState, Mark, Session, SessionEvent, SignalBuffer, Stages, Status};
 
 /// The seconds between deliveries, at any speed.
 const TICK: f64 = 0.02;
@@ -65,9 +65,11 @@ impl Replay {
         };
         let envelope =
             self.recording.tracks_of(TrackKind::Auxiliary).map(Track::signal).find(is_envelope).cloned();
-        let present = Present {
-            emg: Tape::new(header, self.emg.grid(), Present::SECONDS),
-            envelope: envelope.as_ref().map(|signal| Tape::new(signal.header(), None, Present::SECONDS)),
+        let state = LiveState {
+            emg: SignalBuffer::new(header, self.emg.grid(), LiveState::SECONDS),
+            envelope: envelope
+                .as_ref()
+                .map(|signal| SignalBuffer::new(signal.header(), None, LiveState::SECONDS)),
             status: Status {
                 link: Link::Flowing,
                 is_simulated: self.recording.is_simulated(),
@@ -78,7 +80,7 @@ impl Replay {
             |(time, mark): (f64, Mark)| (header.frames_in(time - header.start).max(self.frames.start), mark);
         let marks = stages.among(self.recording.events()).into_iter().map(placed);
         let marks = marks.filter(|(frame, _)| *frame < self.frames.end).collect();
-        let (mut session, line) = Session::new(title, present, plan, stages);
+        let (mut session, line) = Session::new(title, state, plan, stages);
         session.end = Some(header.time_of(self.frames.end));
         // A full queue slows the playing down to the pace of the analysis.
         let (pieces, queue) = mpsc::sync_channel(64);
@@ -126,7 +128,7 @@ impl Player {
 
     fn mark(&self, frame: usize, mark: Mark) {
         let _ = self.pieces.send(Piece::Mark(frame as u64, mark.clone()));
-        self.line.tell(News::Mark(self.emg.header().time_of(frame), mark));
+        self.line.tell(SessionEvent::Mark(self.emg.header().time_of(frame), mark));
     }
 
     /// The parts of some frames that hold data.
@@ -144,12 +146,12 @@ impl Player {
     }
 
     fn show(&self, frames: Range<usize>) {
-        let mut present = self.line.shared.present();
-        present.status.time = self.emg.header().time_of(frames.end);
+        let mut state = self.line.shared.state();
+        state.status.time = self.emg.header().time_of(frames.end);
         for span in self.spans(frames) {
-            present.emg.push(span.start as u64, self.emg.frames(span.clone()));
-            if let Some((tape, signal)) = present.envelope.as_mut().zip(self.envelope.as_ref()) {
-                tape.push(span.start as u64, signal.frames(span));
+            state.emg.push(span.start as u64, self.emg.frames(span.clone()));
+            if let Some((buffer, signal)) = state.envelope.as_mut().zip(self.envelope.as_ref()) {
+                buffer.push(span.start as u64, signal.frames(span));
             }
         }
     }

@@ -7,13 +7,12 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use myogrid_core::Result;
-use myogrid_engine::windowed::{WindowPlan, WindowWorker};
-use myogrid_engine::worker::Pool;
 use myogrid_formats::sensor::Health;
+use myogrid_runner::{Pool, WindowPlan};
 
 use crate::analysis::Analyst;
-use crate::cutter::{Cutter, Piece};
-use crate::{Glance, Mark, Saved, Stages, Tape, Window, glance};
+use crate::windower::{Piece, Windower};
+use crate::{Mark, Preview, Saved, SignalBuffer, Stages, Window, preview};
 
 /// The state of the source.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -46,27 +45,27 @@ pub struct Status {
 
 /// What is arriving now.
 #[derive(Debug)]
-pub struct Present {
+pub struct LiveState {
     /// The last seconds of EMG.
-    pub emg: Tape,
+    pub emg: SignalBuffer,
     /// The same of the sensor's own envelope, where there is one.
-    pub envelope: Option<Tape>,
+    pub envelope: Option<SignalBuffer>,
     /// The source's numbers.
     pub status: Status,
 }
 
-impl Present {
+impl LiveState {
     /// The seconds of signal that it holds.
     pub const SECONDS: f64 = 4.0;
 }
 
 /// What a session has to tell.
 #[derive(Debug, Clone)]
-pub enum News {
+pub enum SessionEvent {
     /// A window was measured.
     Window(Window),
     /// The last moment was measured.
-    Glance(Glance),
+    Preview(Preview),
     /// A stage started or ended at so many seconds.
     Mark(f64, Mark),
     /// Something went wrong.
@@ -75,14 +74,14 @@ pub enum News {
 
 /// What the threads of a session share.
 pub(crate) struct Shared {
-    present: Mutex<Present>,
+    state: Mutex<LiveState>,
     stop: AtomicBool,
     is_over: AtomicBool,
 }
 
 impl Shared {
-    pub fn present(&self) -> MutexGuard<'_, Present> {
-        self.present.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn state(&self) -> MutexGuard<'_, LiveState> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn must_stop(&self) -> bool {
@@ -100,18 +99,18 @@ pub(crate) struct Line {
     pub shared: Arc<Shared>,
     /// The user's marks, each with the moment at which it was made.
     pub marks: Receiver<(Instant, Mark)>,
-    news: Sender<News>,
+    events: Sender<SessionEvent>,
 }
 
 impl Line {
-    pub fn tell(&self, news: News) {
-        let _ = self.news.send(news);
+    pub fn tell(&self, events: SessionEvent) {
+        let _ = self.events.send(events);
     }
 }
 
 impl Drop for Line {
     fn drop(&mut self) {
-        self.shared.present().status.link = Link::Ended;
+        self.shared.state().status.link = Link::Ended;
         self.shared.is_over.store(true, Ordering::Release);
     }
 }
@@ -127,9 +126,9 @@ pub struct Session {
     pool: Pool,
     shared: Arc<Shared>,
     marks: Sender<(Instant, Mark)>,
-    news: Receiver<News>,
+    events: Receiver<SessionEvent>,
     /// Kept until it is known whether glances are wanted, since the news ends with its last sender.
-    spare_sender: Option<Sender<News>>,
+    spare_sender: Option<Sender<SessionEvent>>,
     source: Option<JoinHandle<Result<Option<Saved>>>>,
     latest: Vec<Window>,
     has_measured: bool,
@@ -138,10 +137,10 @@ pub struct Session {
 
 impl Session {
     /// A session whose source and analysis have yet to be started.
-    pub(crate) fn new(title: String, present: Present, plan: WindowPlan, stages: Stages) -> (Self, Line) {
-        let shared = Arc::new(Shared { present: present.into(), stop: false.into(), is_over: false.into() });
-        let ((sender, news), (marks, asked)) = (mpsc::channel(), mpsc::channel());
-        let line = Line { shared: shared.clone(), marks: asked, news: sender.clone() };
+    pub(crate) fn new(title: String, state: LiveState, plan: WindowPlan, stages: Stages) -> (Self, Line) {
+        let shared = Arc::new(Shared { state: state.into(), stop: false.into(), is_over: false.into() });
+        let ((sender, events), (marks, asked)) = (mpsc::channel(), mpsc::channel());
+        let line = Line { shared: shared.clone(), marks: asked, events: sender.clone() };
         let pool = Pool { time_limit: Some(Duration::from_secs(60)), ..Pool::default() };
         let session = Self {
             title,
@@ -151,7 +150,7 @@ impl Session {
             pool,
             shared,
             marks,
-            news,
+            events,
             spare_sender: Some(sender),
             source: None,
             latest: Vec::new(),
@@ -168,21 +167,23 @@ impl Session {
         start: u64,
         pieces: impl Iterator<Item = Result<Piece>> + Send + 'static,
     ) -> Result<()> {
-        let mut analyst = Analyst::new(WindowWorker::new(&self.plan, &self.pool)?);
-        let mut cutter = Cutter::new(&self.present().emg, &self.plan, start);
-        let (shared, news, cancel) = (self.shared.clone(), line.news.clone(), self.pool.cancel.clone());
+        let mut analyst = Analyst::new(&self.plan, &self.pool);
+        let mut windower = Windower::new(&self.state().emg, &self.plan, start);
+        let (shared, events, cancel) = (self.shared.clone(), line.events.clone(), self.pool.cancel.clone());
         std::thread::spawn(move || {
             for piece in pieces.map(Some).chain([None]) {
                 let cuts = match piece {
-                    Some(Ok(piece)) => cutter.take(piece),
+                    Some(Ok(piece)) => windower.take(piece),
                     Some(Err(error)) => {
-                        return drop(news.send(News::Warning(format!("measuring has stopped: {error}"))));
+                        return drop(
+                            events.send(SessionEvent::Warning(format!("measuring has stopped: {error}"))),
+                        );
                     }
-                    None => cutter.rest(),
+                    None => windower.rest(),
                 };
                 for cut in cuts {
                     let window = analyst.measure(cut, || shared.must_stop());
-                    if cancel.load(Ordering::Relaxed) || news.send(News::Window(window)).is_err() {
+                    if cancel.load(Ordering::Relaxed) || events.send(SessionEvent::Window(window)).is_err() {
                         break;
                     }
                 }
@@ -202,18 +203,18 @@ impl Session {
 
     /// Also measures the last moment several times a second. Call it before the first [`Session::next_news`].
     pub fn start_glancing(&mut self) {
-        let Some(news) = self.spare_sender.take() else { return };
+        let Some(events) = self.spare_sender.take() else { return };
         let (shared, plan, pool) = (self.shared.clone(), self.plan.clone(), self.pool.clone());
         std::thread::spawn(move || {
-            if let Err(error) = glance::keep_glancing(&shared, plan, &pool, &news) {
-                let _ = news.send(News::Warning(error.to_string()));
+            if let Err(error) = preview::keep_previewing(&shared, plan, &pool, &events) {
+                let _ = events.send(SessionEvent::Warning(error.to_string()));
             }
         });
     }
 
     /// What is arriving now. The source waits while this is held.
-    pub fn present(&self) -> MutexGuard<'_, Present> {
-        self.shared.present()
+    pub fn state(&self) -> MutexGuard<'_, LiveState> {
+        self.shared.state()
     }
 
     /// What is done to each window.
@@ -247,20 +248,20 @@ impl Session {
     }
 
     /// The next news, if any comes in time.
-    pub fn next_news(&mut self, patience: Duration) -> Option<News> {
+    pub fn next_event(&mut self, patience: Duration) -> Option<SessionEvent> {
         self.spare_sender = None;
-        let news = self.news.recv_timeout(patience);
-        self.is_finished = matches!(news, Err(RecvTimeoutError::Disconnected));
-        match &news {
-            Ok(News::Mark(_, mark)) => self.stages.note(mark),
-            Ok(News::Window(window)) => {
+        let events = self.events.recv_timeout(patience);
+        self.is_finished = matches!(events, Err(RecvTimeoutError::Disconnected));
+        match &events {
+            Ok(SessionEvent::Mark(_, mark)) => self.stages.note(mark),
+            Ok(SessionEvent::Window(window)) => {
                 self.has_measured |= window.measures.is_ok();
                 self.latest.pop_if(|last| last.stage_start == window.stage_start);
                 self.latest.push(window.clone());
             }
             _ => {}
         }
-        news.ok()
+        events.ok()
     }
 
     /// Whether the source has ended, and all news has been taken.

@@ -1,9 +1,9 @@
 //! Panels with axes, and figures made of them.
 
-use myogrid_engine::results::curves::Curve;
-use myogrid_engine::results::format::{fixed, ticks};
-
-use crate::colour::{GREY, INK};
+use crate::colour::{BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION, viridis};
+use crate::curves::Curve;
+use crate::figure::Figure;
+use crate::format::{fixed, significant, ticks};
 use crate::svg::{CHARACTER, Stroke, Svg, fitted};
 
 pub const PANEL_WIDTH: f64 = 330.0;
@@ -11,8 +11,12 @@ const PLOT_HEIGHT: f64 = 190.0;
 const TOP: f64 = 28.0;
 const LEFT: f64 = 64.0;
 const RIGHT: f64 = 16.0;
+const SCALE_WIDTH: f64 = 50.0;
 /// The longest that a category's label may be, in pixels.
 const LABEL_LENGTH: f64 = 150.0;
+
+/// A place in a heat map, and its value.
+pub type HeatCell = ((f64, f64), f64);
 
 pub enum Mark {
     Line(Curve, Stroke),
@@ -24,6 +28,10 @@ pub enum Mark {
     Shade(f64, f64, &'static str),
     /// A dotted level across the panel, if it lies within the data's range.
     Level(f64),
+    /// An upright tick at each point, as in a raster, and their colour.
+    Ticks(Curve, String),
+    /// Cells of this width and height about their points, each with its share of the colour scale.
+    Cells(Vec<HeatCell>, (f64, f64)),
 }
 
 #[derive(Default)]
@@ -38,6 +46,8 @@ pub struct Panel {
     /// Places and labels for the y axis, which then runs downward, instead of numbers.
     pub rows: Vec<(f64, String)>,
     pub marks: Vec<Mark>,
+    /// The values at the ends of the colour scale of its cells, and what they are.
+    pub scale: Option<((f64, f64), String)>,
 }
 
 fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
@@ -56,7 +66,12 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 impl Panel {
     pub fn points(&self) -> Curve {
         let of_mark = |mark: &Mark| match mark {
-            Mark::Line(points, _) | Mark::Dots(points, ..) => points.clone(),
+            Mark::Line(points, _) | Mark::Dots(points, ..) | Mark::Ticks(points, _) => points.clone(),
+            Mark::Cells(cells, (width, height)) => {
+                let corners =
+                    |&((x, y), _): &HeatCell| [-0.5, 0.5].map(|side| (x + side * width, y + side * height));
+                cells.iter().flat_map(corners).collect()
+            }
             Mark::Mean(x, mean, interval) => {
                 interval.iter().flat_map(|&(low, high)| [low, high]).chain([*mean]).map(|y| (*x, y)).collect()
             }
@@ -96,7 +111,8 @@ impl Panel {
         };
         let (low, high) = extent(points.iter().map(|point| point.1));
         let y_range = (if low == 0.0 { low } else { low - 0.05 * (high - low) }, high + 0.05 * (high - low));
-        let (left, right, top, bottom) = (x0 + LEFT, x0 + width - RIGHT, y0 + TOP, y0 + TOP + PLOT_HEIGHT);
+        let margin = if self.scale.is_some() { RIGHT + SCALE_WIDTH } else { RIGHT };
+        let (left, right, top, bottom) = (x0 + LEFT, x0 + width - margin, y0 + TOP, y0 + TOP + PLOT_HEIGHT);
         let x =
             |value: f64| left + 4.0 + (right - left - 8.0) * (value - x_range.0) / (x_range.1 - x_range.0);
         let y = |value: f64| {
@@ -129,7 +145,23 @@ impl Panel {
                     svg.line((left, y(*level)), (right, y(*level)), &Stroke::new(GREY, 0.8).dashed("20 30"));
                 }
                 Mark::Level(_) => {}
+                Mark::Ticks(points, colour) => {
+                    let tick = |&(at, line): &(f64, f64)| [(x(at), y(line - 0.35)), (x(at), y(line + 0.35))];
+                    svg.lines(points.iter().map(tick), &Stroke::new(colour, 0.8));
+                }
+                Mark::Cells(cells, (width, height)) => {
+                    for &((a, b), share) in cells {
+                        let [near, far] =
+                            [-0.5, 0.5].map(|side| place(&(a + side * width, b + side * height)));
+                        // A little overlap keeps white seams from showing between cells.
+                        let size = ((far.0 - near.0).abs() + 0.3, (far.1 - near.1).abs() + 0.3);
+                        svg.rectangle((near.0.min(far.0), near.1.min(far.1)), size, &viridis(share));
+                    }
+                }
             }
+        }
+        if let Some((range, label)) = &self.scale {
+            colour_bar(svg, (right + 10.0, top), *range, label);
         }
 
         let numbered = |range: (f64, f64)| {
@@ -180,6 +212,20 @@ impl Panel {
     }
 }
 
+/// The scale of a heat map, as high as a plot, with its top left corner at a point.
+pub fn colour_bar(svg: &mut Svg, (left, top): (f64, f64), (low, high): (f64, f64), label: &str) {
+    for step in 0..19 {
+        svg.rectangle(
+            (left, top + 10.0 * f64::from(step)),
+            (10.0, 10.4),
+            &viridis(1.0 - f64::from(step) / 18.0),
+        );
+    }
+    svg.text((left + 14.0, top + 9.0), "start", 0.0, &significant(high, 3));
+    svg.text((left + 14.0, top + PLOT_HEIGHT), "start", 0.0, &significant(low, 3));
+    svg.text((left + 26.0, top + PLOT_HEIGHT / 2.0), "middle", 90.0, &fitted(label, PLOT_HEIGHT - 30.0));
+}
+
 /// Lettered panels, three to a row, over a legend. `None` if no panel has data.
 pub fn figure(
     mut panels: Vec<Panel>,
@@ -214,4 +260,36 @@ pub fn figure(
         left += length;
     }
     Some(svg.finish(width, top + if legend.is_empty() { 0.0 } else { 18.0 }, title, simulated))
+}
+
+/// The strokes of one figure's series, in the order that they first appear.
+#[derive(Default)]
+pub struct Legend(Vec<(String, Stroke)>);
+
+impl Legend {
+    pub fn stroke(&mut self, series: &str) -> Stroke {
+        let index = self.0.iter().position(|(known, _)| known == series).unwrap_or(self.0.len());
+        let solid = Stroke::new([BLUE, VERMILION, GREEN, PURPLE, ORANGE, INK, GREY][index % 7], 1.6);
+        let stroke = match index % 3 {
+            0 => solid,
+            1 => solid.dashed("70 30"),
+            _ => solid.dashed("25 25"),
+        };
+        if index == self.0.len() {
+            self.0.push((series.into(), stroke.clone()));
+        }
+        stroke
+    }
+
+    /// The panels over this legend. `None` if none has data.
+    pub fn figure(
+        mut self,
+        simulated: bool,
+        name: String,
+        caption: String,
+        panels: Vec<Panel>,
+    ) -> Option<Figure> {
+        self.0.retain(|(series, _)| !series.is_empty());
+        Some(Figure { svg: figure(panels, &self.0, &caption, simulated)?, name, caption })
+    }
 }

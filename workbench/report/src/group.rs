@@ -1,25 +1,23 @@
 //! The figures over all recordings.
 
 use myogrid_core::Column;
-use myogrid_engine::results::curves::Curve;
-use myogrid_engine::results::format::{capitalised, title, title_with_unit};
-use myogrid_engine::results::{Results, measures_over_time};
-use myogrid_engine::study::{Cell, ComparisonKind, Description, Design, RecoveryCurve, pairs};
+use myogrid_pipeline::measures_over_time;
+use myogrid_sdk::role::column;
+use myogrid_stats::{Cell, ComparisonKind, Description, Design, EFFORT_FACTORS, RecoveryCurve, pairs};
+use myogrid_study::Results;
 
-use crate::Figure;
 use crate::chart::{Mark, Panel, figure};
 use crate::colour::{BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION, viridis};
+use crate::curves::{Curve, mean_course, mean_spectrum};
+use crate::figure::{Figure, Lead, Section, file_stem};
+use crate::format::{capitalised, title_with_unit};
 use crate::svg::{Stroke, slug};
+use crate::tables::{cell_factors, grouping, leads_with_slopes};
 
 /// Without a study, more recordings than this would only tangle one figure.
 const MAX_SERIES: usize = 12;
 /// With more subjects than this their points would hide the mean.
 const MAX_POINTS: usize = 200;
-
-pub struct Section {
-    pub title: &'static str,
-    pub figures: Vec<Figure>,
-}
 
 /// A cell, and how its curves are drawn.
 struct Series {
@@ -56,7 +54,8 @@ fn styled(cells: Vec<(String, Cell)>) -> Vec<Series> {
 
 /// A factor whose unit or declared value tells it apart needs no name, for which an axis has no room.
 fn shortened(design: &Design, labels: Vec<(String, String)>) -> Vec<(String, String)> {
-    let short = |(column, value): (String, String)| match design.protocol.factor(&column) {
+    let short = |(column, value): (String, String)| match design.spec.factor(&column) {
+        _ if EFFORT_FACTORS.contains(&column.as_str()) => (column, value),
         Some(factor) if !value.is_empty() && (!factor.unit.is_empty() || factor.values.contains(&value)) => {
             // A cell's title shows a part with no name.
             ("part".into(), format!("{value} {}", factor.unit).trim_end().into())
@@ -69,16 +68,14 @@ fn shortened(design: &Design, labels: Vec<(String, String)>) -> Vec<(String, Str
 fn strata(results: &Results) -> Vec<Stratum<'_>> {
     let Some(design) = &results.design else {
         let rows = (0..results.summary.rows()).take(MAX_SERIES);
-        let named =
-            |row: usize| results.row_name(row).rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
-        let cells = rows.map(|row| (named(row), Cell { labels: Vec::new(), rows: vec![row] }));
+        let cells = rows.map(|row| (file_stem(results, row), Cell { labels: Vec::new(), rows: vec![row] }));
         return vec![Stratum { results, name: String::new(), number: 0, series: styled(cells.collect()) }];
     };
     let mut groups: Vec<(String, Vec<(String, Cell)>)> = Vec::new();
     for cell in design.pooled_cells(&results.summary) {
         let (apart, own) =
             cell.labels.iter().cloned().partition(|(column, _)| column == "muscle" || column == "grid");
-        let own = if has_levels(results) { own } else { shortened(design, own) };
+        let own = shortened(design, own);
         let [name, title] = [apart, own].map(|labels: Vec<_>| {
             if labels.is_empty() { String::new() } else { Cell { labels, rows: Vec::new() }.title() }
         });
@@ -94,38 +91,38 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
         .collect()
 }
 
-fn has_levels(results: &Results) -> bool {
-    results.design.as_ref().is_none_or(|design| design.protocol.factors.is_empty())
-}
-
-/// What a study's cells are, for captions.
-pub fn grouping(results: &Results) -> &'static str {
-    if has_levels(results) { "by level (% MVC) and condition" } else { "in each cell of the design" }
-}
-
 pub fn sections(results: &Results) -> Vec<Section> {
     let strata = strata(results);
-    let section = |title, make: &dyn Fn(&Stratum) -> Vec<Option<Figure>>| Section {
-        title,
-        figures: strata.iter().flat_map(make).flatten().collect(),
+    let section = |title, lead, make: &dyn Fn(&Stratum) -> Vec<Option<Figure>>| {
+        Section::new(title, lead, strata.iter().flat_map(make).flatten().collect())
     };
-    let mut sections = Vec::new();
-    sections.push(Section { title: "Model", figures: crate::plots::of_steps(results) });
-    sections.push(Section { title: "Interactions", figures: crate::plots::interactions(results) });
+    let mut sections =
+        vec![Section::new("Interactions", Lead::InteractionTables, crate::plots::interactions(results))];
     if results.design.is_some() {
-        let title = if has_levels(results) { "Measures by level" } else { "Measures" };
-        sections.push(section("Slopes", &|s| {
-            vec![s.by_level("slopes", "Slopes over the contraction", &results.leading_slopes())]
+        let [of_slopes, of_measures] = if leads_with_slopes(results) {
+            [Lead::CellTable, Lead::Nothing]
+        } else {
+            [Lead::Nothing, Lead::CellTable]
+        };
+        let has_levels = cell_factors(results).iter().any(|factor| factor == "level");
+        sections.push(section("Slopes", of_slopes, &|s| {
+            vec![s.by_cell("slopes", "Slopes over the contraction", &results.leading_slopes())]
         }));
-        sections.push(section(title, &|s| {
-            vec![s.by_level("measures", "Measures over the whole window", &results.leading_measures())]
-        }));
+        sections.push(section(
+            if has_levels { "Measures by level" } else { "Measures" },
+            of_measures,
+            &|s| vec![s.by_cell("measures", "Measures over the whole window", &results.leading_measures())],
+        ));
     }
-    sections.push(section("Spectra", &|s| vec![s.spectra()]));
-    sections.push(section("Before and after", &|s| s.paired()));
-    sections.push(section("Onset, middle and end", &|s| vec![s.segments()]));
-    sections.push(section("Time courses", &|s| vec![s.courses()]));
-    sections.push(section("Recovery", &|s| vec![s.recovery()]));
+    sections.push(section("Spectra", Lead::Nothing, &|s| vec![s.spectra()]));
+    sections.push(section("Before and after", Lead::Nothing, &|s| s.paired()));
+    sections.push(section("Onset, middle and end", Lead::Nothing, &|s| vec![s.segments()]));
+    sections.push(section("Time courses", Lead::Nothing, &|s| vec![s.courses()]));
+    sections.push(section("Recovery", Lead::Nothing, &|s| vec![s.recovery()]));
+    crate::step_figures::add(results, &mut sections);
+    sections.retain(|section| {
+        !section.figures.is_empty() || !section.of_rows.is_empty() || section.lead == Lead::CellTable
+    });
     sections
 }
 
@@ -179,7 +176,7 @@ impl Stratum<'_> {
         }
     }
 
-    fn by_level(&self, name: &str, what: &str, measures: &[&Column]) -> Option<Figure> {
+    fn by_cell(&self, name: &str, what: &str, measures: &[&Column]) -> Option<Figure> {
         let panel = |measure: &&Column| {
             let mut marks = vec![Mark::Level(0.0)];
             for (series, place) in self.series.iter().zip(0..) {
@@ -207,7 +204,7 @@ impl Stratum<'_> {
         let curves = self
             .series
             .iter()
-            .map(|series| (self.results.mean_spectrum(&series.cell.rows, "whole"), series.stroke.clone()));
+            .map(|series| (mean_spectrum(self.results, &series.cell.rows, "whole"), series.stroke.clone()));
         let caption = format!(
             "Spectra of the whole window, normalised to unit area{}, in bands of 4 Hz.",
             self.over_subjects()
@@ -225,7 +222,7 @@ impl Stratum<'_> {
         let curves = |series: &Series| {
             legend
                 .clone()
-                .map(|(segment, stroke)| (self.results.mean_spectrum(&series.cell.rows, &segment), stroke))
+                .map(|(segment, stroke)| (mean_spectrum(self.results, &series.cell.rows, &segment), stroke))
         };
         let all: Vec<_> = self.series.iter().map(curves).collect();
         let highest = all
@@ -249,16 +246,16 @@ impl Stratum<'_> {
         let panel = |measure: &Column| {
             let mut marks = Vec::new();
             for Series { cell, stroke, .. } in &self.series {
-                let course = results.mean_course(&cell.rows, measure.name());
-                let mean = |suffix: &str| {
-                    let name = format!("{}{suffix}", measure.name());
-                    results.design.as_ref().map_or_else(
-                        || results.summary.number(&name, cell.rows[0]),
-                        |_| cell.describe_measure(&results.summary, &name).mean,
-                    )
+                let course = mean_course(results, &cell.rows, measure.name());
+                let mean = |role: &str| {
+                    let derived = results.summary.column_derived_from(measure.name(), role)?;
+                    match results.design {
+                        Some(_) => cell.describe_measure(&results.summary, derived.name()).mean,
+                        None => derived.number(cell.rows[0]),
+                    }
                 };
                 if let (Some(initial), Some(slope), Some(&(end, _))) =
-                    (mean("_initial"), mean("_slope"), course.last())
+                    (mean(column::INITIAL), mean(column::SLOPE), course.last())
                 {
                     marks
                         .push(Mark::Line(vec![(0.0, initial), (end, initial + slope * end)], stroke.clone()));
@@ -287,11 +284,8 @@ impl Stratum<'_> {
         let Some(design) = &self.results.design else { return Vec::new() };
         let cells: Vec<_> = self.series.iter().map(|series| series.cell.clone()).collect();
         let mut figures = Vec::new();
-        for comparison in design
-            .protocol
-            .comparisons
-            .iter()
-            .filter(|c| c.test == ComparisonKind::Paired && c.across.is_empty())
+        for comparison in
+            design.spec.comparisons.iter().filter(|c| c.test == ComparisonKind::Paired && c.across.is_empty())
         {
             let mut found =
                 pairs(&cells, &comparison.factor, [&comparison.values[0], &comparison.values[1]], &[]);
@@ -342,13 +336,13 @@ impl Stratum<'_> {
             .results
             .leading_measures()
             .into_iter()
-            .filter(|measure| measure.name() != "level_held")
+            .filter(|measure| measure.role() != column::EFFORT)
             .map(panel)
             .collect();
         panels.push(spectrum_panel(
             "",
             [0, 1]
-                .map(|side| (self.results.mean_spectrum(&cells[side].rows, "whole"), strokes[side].clone())),
+                .map(|side| (mean_spectrum(self.results, &cells[side].rows, "whole"), strokes[side].clone())),
         ));
         let caption = format!(
             "{} against {}. Grey lines join each subject's values; black shows the mean and its 95 % interval. Last, the normalised spectra.",
@@ -383,7 +377,7 @@ impl Stratum<'_> {
                 marks.push(Mark::Dots(spread(*minutes, 0.02 * last, values), BLUE.into(), 2.0, 0.45));
                 marks.extend(mean_mark(*minutes, values));
             }
-            let y_label = format!("{} (% of before)", capitalised(&title(measure.name())));
+            let y_label = format!("{} (% of before)", capitalised(&measure.label()));
             Panel {
                 title: curve.cell.title(),
                 x_label: "Time after fatigue (min)".into(),
@@ -394,7 +388,7 @@ impl Stratum<'_> {
             }
         };
         let measures =
-            self.results.leading_measures().into_iter().filter(|measure| measure.name() != "level_held");
+            self.results.leading_measures().into_iter().filter(|measure| measure.role() != column::EFFORT);
         let panels = measures.flat_map(|measure| {
             self.results
                 .recovery

@@ -1,281 +1,207 @@
-//! The page itself. It has no script and loads nothing.
+//! What the page's template is filled with. The page has no script and loads nothing.
 
-use std::io::{Result, Write};
+use std::cmp::Reverse;
+use std::io::Write;
 
-use myogrid_engine::results::format::{fixed, p_value, significant, title_with_unit};
-use myogrid_engine::results::{Results, VERDICTS, facts, split_warnings};
-use myogrid_engine::study::{Interaction, SlopeTable, Tested};
+use askama::Template;
+use myogrid_pipeline::Warning;
+use myogrid_stats::{ComparisonResult, Interaction};
+use myogrid_study::{Results, Verdict};
+use serde_json::Value;
 
-use crate::group::{Section, grouping};
-use crate::overview;
-use crate::svg::{escape, slug};
-use crate::{FIGURES, Figure, MARK};
+use crate::facts::facts_of_row;
+use crate::figure::{Figure, Lead, Section};
+use crate::findings::{Finding, findings};
+use crate::format::{fixed, p_value, significant, title_with_unit};
+use crate::methods::{Methods, methods};
+use crate::overview::{Overview, overview};
+use crate::svg::slug;
+use crate::tables::{TextTable, cell_table, grouping, interaction_table, interaction_title};
 
-/// The most quality-control figures that the page holds. The worst come first; the rest are linked.
+/// The most contractions whose figures the page holds in one section. The rest are linked.
 const MAX_EMBEDDED: usize = 1200;
 /// With this few contractions, all their figures start open.
 const MAX_OPEN: usize = 5;
+/// The most warnings about the whole study that are shown.
+const MAX_WARNINGS: usize = 50;
+/// The anchors of the sections that every page has.
+const FIXED_ANCHORS: [&str; 5] = ["findings", "statistics", "quality-control", "methods", "provenance"];
+
+#[derive(Template)]
+#[template(path = "page.html")]
+struct Page<'a> {
+    results: &'a Results,
+    findings: Vec<Finding>,
+    failures: Vec<String>,
+    warnings: &'a [Warning],
+    sections: Vec<PlacedSection<'a>>,
+    cells: TextTable,
+    grouping: String,
+    interactions: Vec<(String, TextTable)>,
+    statistics: Vec<(String, TextTable)>,
+    overview: Option<Overview>,
+    entries: Vec<QualityEntry<'a>>,
+    is_open: bool,
+    methods: Methods,
+    pipelines: Vec<TextTable>,
+    inputs: TextTable,
+}
+
+struct PlacedSection<'a> {
+    section: &'a Section,
+    anchor: String,
+    figures_before: usize,
+    /// Each contraction's name and figures.
+    of_rows: Vec<(String, Vec<&'a Figure>)>,
+}
+
+/// One contraction under "Quality control".
+struct QualityEntry<'a> {
+    row: usize,
+    name: String,
+    labels: String,
+    verdict: Verdict,
+    warnings: &'a [Warning],
+    figure: Option<&'a Figure>,
+    facts: Vec<(String, String)>,
+}
 
 pub fn write(
     out: &mut dyn Write,
     results: &Results,
     sections: &[Section],
     checks: &[Option<Figure>],
-) -> Result<()> {
-    let name = escape(&results.name);
-    writeln!(out, "<!doctype html>{MARK}\n<html lang=\"en\"><head><meta charset=\"utf-8\">")?;
-    writeln!(
-        out,
-        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\"><link rel=\"icon\" href=\"data:,\">"
-    )?;
-    writeln!(
-        out,
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
-    )?;
-    writeln!(
-        out,
-        "<title>{name}</title><style>\n{}</style></head><body><h1>{name}</h1>",
-        include_str!("page.css")
-    )?;
-    // A protocol with no slopes has its measures in that table.
-    let has_slopes = results.design.as_ref().is_none_or(|design| !design.protocol.slopes.is_empty());
-    let has_table =
-        |section: &Section| section.title.starts_with(if has_slopes { "Slopes" } else { "Measures" });
-    let sections: Vec<_> =
-        sections.iter().filter(|section| !section.figures.is_empty() || has_table(section)).collect();
-    let has_tests = !results.tests.is_empty();
-    let titles = ["Findings"]
-        .into_iter()
-        .chain(sections.iter().map(|section| section.title))
-        .chain(has_tests.then_some("Statistics"));
-    let links = titles
-        .chain(["Quality control", "Methods", "Provenance"])
-        .map(|title| format!("<a href=\"#{}\">{title}</a> ", slug(title)));
-    writeln!(out, "<nav>{}</nav>", links.collect::<String>())?;
-    if results.is_simulated() {
-        writeln!(out, "<p class=\"notice\">These results come from <b>simulated</b> data.</p>")?;
-    }
-
-    heading(out, "Findings")?;
-    for finding in results.findings() {
-        writeln!(out, "<p>{}</p>", escape(&finding.lead))?;
-        list(out, "points", finding.points)?;
-    }
-    list(
-        out,
-        "notice failed",
-        results.failures.iter().map(|failure| format!("Not analysed: {}", failure.error)),
-    )?;
-    list(out, "notice", results.warnings.iter().take(50).cloned())?;
-    let mut number = 0;
-    for section in sections {
-        heading(out, section.title)?;
-        if let Some(slopes) = SlopeTable::of(results).filter(|_| has_table(section)) {
-            table(out, &slopes.header, slopes.rows, 1)?;
-            writeln!(out, "<p class=\"note\">Mean ± SD over subjects, {}.</p>", grouping(results))?;
-        }
-        if section.title == "Interactions" {
-            interaction_tables(out, results)?;
-        }
-        for Figure { name, caption, svg } in &section.figures {
-            number += 1;
-            writeln!(
-                out,
-                "<figure>{svg}<figcaption><b>Figure {number}.</b> {} ({})</figcaption></figure>",
-                escape(caption),
-                link(name)
-            )?;
-        }
-    }
-    if has_tests {
-        statistics(out, results)?;
-    }
-    quality_control(out, results, checks)?;
-    heading(out, "Methods")?;
-    writeln!(out, "<p>{}</p>", escape(&results.methods()))?;
-    provenance(out, results)?;
-    writeln!(out, "</body></html>")
-}
-
-fn interaction_tables(out: &mut dyn Write, results: &Results) -> Result<()> {
-    writeln!(out, "<details><summary>The values, as mean ± SD (subjects)</summary>")?;
-    for interaction in Interaction::all(results) {
-        let mut rows = interaction.rows();
-        writeln!(out, "<p>{}</p>", escape(&interaction.title()))?;
-        table(out, &rows.remove(0), rows, 1)?;
-    }
-    writeln!(out, "</details>")
-}
-
-fn link(figure: &str) -> String {
-    format!("<a href=\"{FIGURES}/{figure}.svg\">SVG</a>")
-}
-
-fn heading(out: &mut dyn Write, title: &str) -> Result<()> {
-    writeln!(out, "<h2 id=\"{}\">{title}</h2>", slug(title))
-}
-
-fn list(out: &mut dyn Write, class: &str, items: impl IntoIterator<Item = String>) -> Result<()> {
-    let items: String = items.into_iter().map(|item| format!("<li>{}</li>", escape(&item))).collect();
-    if items.is_empty() { Ok(()) } else { writeln!(out, "<div class=\"{class}\"><ul>{items}</ul></div>") }
-}
-
-/// The columns from `first_number` on are aligned right.
-pub fn table(
-    out: &mut dyn Write,
-    header: &[impl AsRef<str>],
-    rows: impl IntoIterator<Item = Vec<String>>,
-    first_number: usize,
-) -> Result<()> {
-    let cell = |tag: &str, column: usize, text: &str| match column >= first_number {
-        true => format!("<{tag} class=\"right\">{}</{tag}>", escape(text).replace('-', "−")),
-        false => format!("<{tag}>{}</{tag}>", escape(text)),
+) -> std::io::Result<()> {
+    let provenance = results.provenance();
+    let interaction = |one: &Interaction| (interaction_title(one), interaction_table(results, one));
+    let page = Page {
+        results,
+        findings: findings(results),
+        failures: results.failures.iter().map(|failure| format!("Not analysed: {}", failure.error)).collect(),
+        warnings: &results.warnings[..results.warnings.len().min(MAX_WARNINGS)],
+        sections: placed(results, sections),
+        cells: cell_table(results).unwrap_or_default(),
+        grouping: grouping(results),
+        interactions: results.interactions().iter().map(interaction).collect(),
+        statistics: statistics(results),
+        overview: overview(results),
+        entries: quality_entries(results, checks),
+        is_open: results.summary.rows() <= MAX_OPEN,
+        methods: methods(results),
+        pipelines: items(&provenance["pipelines"]).map(pipeline_table).collect(),
+        inputs: input_table(&provenance),
     };
-    let header: String =
-        header.iter().enumerate().map(|(column, text)| cell("th", column, text.as_ref())).collect();
-    writeln!(out, "<div class=\"wide\"><table><thead><tr>{header}</tr></thead><tbody>")?;
-    for row in rows {
-        writeln!(
-            out,
-            "<tr>{}</tr>",
-            row.iter().enumerate().map(|(column, text)| cell("td", column, text)).collect::<String>()
-        )?;
-    }
-    writeln!(out, "</tbody></table></div>")
+    page.write_into(out)
 }
 
-fn statistics(out: &mut dyn Write, results: &Results) -> Result<()> {
-    heading(out, "Statistics")?;
-    let note = "Holm's correction is within each measure, comparison and test. A dash under p means that there are too few subjects, \
-                or no variation. statistics.csv has every measure, the reasons, and who was dropped from which test.";
-    writeln!(out, "<p class=\"note\">{note}</p>")?;
+fn placed<'a>(results: &Results, sections: &'a [Section]) -> Vec<PlacedSection<'a>> {
+    let (mut all, mut figures_before) = (Vec::<PlacedSection>::new(), 0);
+    for section in sections {
+        let mut anchor = slug(&section.title);
+        if anchor.is_empty()
+            || FIXED_ANCHORS.contains(&anchor.as_str())
+            || all.iter().any(|other| other.anchor == anchor)
+        {
+            anchor = format!("section-{}", all.len() + 1);
+        }
+        let mut by_row: Vec<_> = section.of_rows.iter().collect();
+        by_row.sort_by_key(|(row, _)| *row);
+        let of_rows = by_row
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|own| (results.row_name(own[0].0), own.iter().map(|(_, figure)| figure).collect()));
+        all.push(PlacedSection { section, anchor, figures_before, of_rows: of_rows.collect() });
+        figures_before += section.figures.len();
+    }
+    all
+}
+
+/// Each leading measure's title and tests; none if there is no test.
+fn statistics(results: &Results) -> Vec<(String, TextTable)> {
     let shown = |value: Option<f64>| significant(value.unwrap_or(f64::NAN), 3);
-    let row = |test: &Tested| {
-        let interval = test
-            .found
-            .interval
-            .map_or(shown(None), |(low, high)| format!("{} to {}", shown(Some(low)), shown(Some(high))));
-        let (p, holm, effect) =
-            (p_value(test.found.p.ok()), p_value(test.p_holm), fixed(test.found.effect, 2));
+    let row = |test: &ComparisonResult| {
+        let interval =
+            test.found.interval.map(|(low, high)| format!("{} to {}", shown(Some(low)), shown(Some(high))));
         vec![
             test.comparison.clone(),
             test.within(),
-            test.test.into(),
+            test.test.name().into(),
             test.found.n.to_string(),
             shown(test.found.estimate),
-            interval,
-            p,
-            holm,
-            effect,
+            interval.unwrap_or(shown(None)),
+            p_value(test.found.p.ok()),
+            p_value(test.p_holm),
+            fixed(test.found.effect, 2),
         ]
     };
-    for measure in results.leading_measures().into_iter().chain(results.leading_slopes()) {
-        writeln!(out, "<details><summary>{}</summary>", escape(&title_with_unit(measure)))?;
-        let header = [
-            "Comparison",
-            "Within",
-            "Test",
-            "n",
-            "Estimate",
-            "95 % interval",
-            "p",
-            "p (Holm)",
-            "Effect size",
-        ];
-        table(out, &header, results.tests.iter().filter(|test| test.measure == measure.name()).map(row), 3)?;
-        writeln!(out, "</details>")?;
+    let header =
+        ["Comparison", "Within", "Test", "n", "Estimate", "95 % interval", "p", "p (Holm)", "Effect size"];
+    let mut tables = Vec::new();
+    for measure in results
+        .leading_measures()
+        .into_iter()
+        .chain(results.leading_slopes())
+        .filter(|_| !results.tests.is_empty())
+    {
+        let rows = results.tests.iter().filter(|test| test.measure == measure.name()).map(row).collect();
+        tables.push((title_with_unit(measure), TextTable { header: header.map(String::from).into(), rows }));
     }
-    Ok(())
+    tables
 }
 
-fn quality_control(out: &mut dyn Write, results: &Results, checks: &[Option<Figure>]) -> Result<()> {
-    heading(out, "Quality control")?;
-    let summary = &results.summary;
-    overview::write(out, results)?;
-    // A pipeline with no `quality` step gives no verdicts, but may still warn.
-    let rank = |row: usize| {
-        overview::rank(results, row).unwrap_or(usize::from(!summary.text("warnings", row).is_empty()))
-    };
-    let mut rows: Vec<_> = (0..summary.rows()).collect();
-    rows.sort_by_cached_key(|&row| std::cmp::Reverse(rank(row)));
-    let note = "The worst contractions come first. The blue stretch of the force was analysed, and any orange stretch within it \
-                was excluded. In the map, a cross is an excluded electrode, a red bar is the innervation zone and a \
-                dashed line is a tendon. In the traces, \
-                action potentials should propagate away from the dashed line on both sides.";
-    writeln!(out, "<p class=\"note\">{note}</p>")?;
-    for (place, row) in rows.into_iter().enumerate() {
-        let cell = summary.text("warnings", row);
-        let flag = match rank(row) {
-            0 => String::new(),
-            rank => format!("<span class=\"flag\">{} {}</span>", overview::SYMBOLS[rank], VERDICTS[rank]),
-        };
+/// The worst first.
+fn quality_entries<'a>(results: &'a Results, checks: &'a [Option<Figure>]) -> Vec<QualityEntry<'a>> {
+    let (summary, mut entries) = (&results.summary, Vec::new());
+    for (row, (warnings, figure)) in results.row_warnings.iter().zip(checks).enumerate() {
         let level = summary.number("level", row).map(|level| format!("{level} %")).unwrap_or_default();
-        let labels = escape(
-            format!("{} {level} {}", summary.text("subject", row), summary.text("condition", row)).trim(),
-        );
-        let open = if summary.rows() <= MAX_OPEN { " open" } else { "" };
-        write!(
-            out,
-            "<details id=\"{}\"{open}><summary>{}<span class=\"note\">{labels}</span>{flag}</summary>",
-            overview::anchor(row),
-            escape(&results.row_name(row))
-        )?;
-        list(out, "notice", split_warnings(&cell).map(String::from))?;
-        if let Some(Figure { name, svg, .. }) = &checks[row] {
-            write!(
-                out,
-                "<figure>{}<figcaption>{}</figcaption></figure>",
-                if place < MAX_EMBEDDED { svg } else { "" },
-                link(name)
-            )?;
-        }
-        let facts = facts::of_row(results, row)
-            .into_iter()
-            .map(|(name, words)| format!("<dt>{name}</dt><dd>{}</dd>", escape(&words)));
-        writeln!(out, "<dl>{}</dl></details>", facts.collect::<String>())?;
+        // A pipeline with no step for quality gives no verdicts, but may still warn.
+        let by_warnings = if warnings.is_empty() { Verdict::Good } else { Verdict::Check };
+        entries.push(QualityEntry {
+            row,
+            name: results.row_name(row),
+            labels: format!("{} {level} {}", summary.text("subject", row), summary.text("condition", row))
+                .trim()
+                .into(),
+            verdict: results.verdict(row).unwrap_or(by_warnings),
+            warnings,
+            figure: figure.as_ref(),
+            facts: facts_of_row(results, row),
+        });
     }
-    Ok(())
+    entries.sort_by_key(|entry| Reverse(entry.verdict));
+    entries
 }
 
-fn provenance(out: &mut dyn Write, results: &Results) -> Result<()> {
-    heading(out, "Provenance")?;
-    let provenance = results.provenance();
-    let plain = |value: &serde_json::Value| {
-        value
-            .as_str()
-            .map_or_else(|| value.as_f64().map_or_else(|| value.to_string(), |n| n.to_string()), String::from)
-    };
-    let settings = |object: &serde_json::Value| {
-        let set = object.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-        set.map(|(name, value)| format!("{name} = {}", plain(value))).collect::<Vec<_>>().join(", ")
-    };
-    let items = |value: &serde_json::Value| value.as_array().cloned().unwrap_or_default();
-    writeln!(
-        out,
-        "<p>Made with myogrid {}. results.h5 holds the same record, with the plugins' hashes.</p>",
-        myogrid_engine::VERSION
-    )?;
-    for pipeline in items(&provenance["pipelines"]) {
-        let steps = items(&pipeline["steps"]).into_iter();
-        let rows = steps.map(|step| {
-            vec![
-                plain(&step["id"]),
-                format!("{}\u{a0}{}", plain(&step["plugin"]), plain(&step["version"])),
-                settings(&step["parameters"]),
-            ]
-        });
-        table(
-            out,
-            &[&format!("Step of {}", plain(&pipeline["name"])), "Plugin", "Parameters"],
-            rows,
-            usize::MAX,
-        )?;
+fn items(array: &Value) -> impl Iterator<Item = &Value> {
+    array.as_array().into_iter().flatten()
+}
+
+fn plain(value: &Value) -> String {
+    match (value.as_str(), value.as_f64()) {
+        (Some(text), _) => text.into(),
+        (_, Some(number)) => number.to_string(),
+        _ => value.to_string(),
     }
-    writeln!(out, "<details><summary>Input files and their hashes</summary>")?;
-    let rows = items(&provenance["recordings"]).into_iter().map(|input| {
+}
+
+fn settings(object: &Value) -> String {
+    let set = object.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+    set.map(|(name, value)| format!("{name} = {}", plain(value))).collect::<Vec<_>>().join(", ")
+}
+
+fn pipeline_table(pipeline: &Value) -> TextTable {
+    let row = |step: &Value| {
+        let plugin = format!("{}\u{a0}{}", plain(&step["plugin"]), plain(&step["version"]));
+        vec![plain(&step["id"]), plugin, settings(&step["parameters"])]
+    };
+    let header = vec![format!("Step of {}", plain(&pipeline["name"])), "Plugin".into(), "Parameters".into()];
+    TextTable { header, rows: items(&pipeline["steps"]).map(row).collect() }
+}
+
+fn input_table(provenance: &Value) -> TextTable {
+    let row = |input: &Value| {
         let options = [settings(&input["read_options"]), settings(&input["step_options"])].join(" ");
         vec![plain(&input["recording"]), plain(&input["format"]), options, plain(&input["hash"])]
-    });
-    table(out, &["Recording", "Format", "Options", "Hash"], rows, usize::MAX)?;
-    writeln!(out, "</details>")
+    };
+    let header = ["Recording", "Format", "Options", "Hash"].map(String::from).into();
+    TextTable { header, rows: items(&provenance["recordings"]).map(row).collect() }
 }

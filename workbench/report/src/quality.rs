@@ -1,12 +1,13 @@
 //! The quality-control figure of each contraction: force, RMS map and traces.
 
-use myogrid_core::Table;
-use myogrid_engine::results::Results;
-use myogrid_engine::results::format::{fixed, significant, title_with_unit};
+use myogrid_core::{Column, Table};
+use myogrid_sdk::role::column as role;
+use myogrid_study::Results;
 
-use crate::Figure;
-use crate::chart::{Mark, PANEL_WIDTH, Panel};
+use crate::chart::{Mark, PANEL_WIDTH, Panel, colour_bar};
 use crate::colour::{ANALYSED, EXCLUDED, GREY, INK, VERMILION, viridis};
+use crate::figure::{Figure, file_stem};
+use crate::format::{fixed, significant, title_with_unit};
 use crate::svg::{Stroke, Svg, slug};
 
 /// How many rows the largest potential spans.
@@ -21,7 +22,7 @@ pub fn figures(results: &Results) -> Vec<Option<Figure>> {
 
 fn figure(results: &Results, row: usize) -> Option<Figure> {
     let (mut svg, mut left) = (Svg::default(), 0.0);
-    let (force, zones) = (force_panel(results, row), results.part_of("iz", row));
+    let (force, zones) = (force_panel(results, row), results.part_with_role(role::ZONE, row));
     let height = force.height() + 4.0;
     let add = |svg: &mut Svg, panel: Panel, left: &mut f64| {
         if panel.has_data() {
@@ -31,11 +32,11 @@ fn figure(results: &Results, row: usize) -> Option<Figure> {
     };
     add(&mut svg, force, &mut left);
     left += map(&mut svg, left, results, row, &zones).unwrap_or(0.0);
-    add(&mut svg, traces_panel(&results.part_of("traces", row), &zones), &mut left);
+    add(&mut svg, traces_panel(&results.part_with_role(role::SIGNAL_TRACE, row), &zones), &mut left);
     add(&mut svg, segments_panel(results, row), &mut left);
     let name = results.row_name(row);
     let simulated = results.summary.text("simulated", row) == "true";
-    let stem = name.rsplit(['/', '\\']).next().unwrap_or_default();
+    let stem = file_stem(results, row);
     (left > 0.0).then(|| Figure {
         name: slug(&format!("qc {:04} {stem}", row + 1)),
         svg: svg.finish(left, height, &name, simulated),
@@ -53,15 +54,21 @@ fn pairs(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
         .collect()
 }
 
+/// Empty if the table has no column in this role.
+fn name_in_role<'a>(table: &'a Table, role: &str) -> &'a str {
+    table.column_in_role(role).map_or("", Column::name)
+}
+
 fn excluded(results: &Results, row: usize) -> impl Iterator<Item = Mark> {
     results.excluded_times(row).into_iter().map(|(from, to)| Mark::Shade(from, to, EXCLUDED))
 }
 
 fn force_panel(results: &Results, row: usize) -> Panel {
-    let course = results.part_of("force_trace", row);
-    let (column, name) =
-        if course.column("force").is_some() { ("force", "Force") } else { ("envelope", "EMG envelope") };
-    let unit = course.column(column).map_or("", |column| column.unit());
+    let course = results.part_with_role(role::FORCE_TRACE, row);
+    let force = course.column_in_role(role::FORCE_TRACE);
+    let name = if force.is_some() { "Force" } else { "EMG envelope" };
+    let trace = force.or(course.column_in_role(role::ENVELOPE_TRACE));
+    let (column, unit) = trace.map_or(("", ""), |trace| (trace.name(), trace.unit()));
     let window = results
         .summary
         .number("from", row)
@@ -82,13 +89,17 @@ fn force_panel(results: &Results, row: usize) -> Panel {
 
 /// A measure's course, with the segments between its shift points.
 fn segments_panel(results: &Results, row: usize) -> Panel {
-    let (segments, epochs) = (results.part_of("segments", row), results.part_of("epochs", row));
+    let (segments, epochs) =
+        (results.part_with_role(role::SEGMENT_START, row), results.part_of("epochs", row));
     let Some(measure) = epochs.column(&segments.text("measure", 0)) else { return Panel::default() };
     let course = pairs(&epochs, "time", measure.name());
     let shown =
         course.iter().step_by(course.len().div_ceil(MAX_EPOCHS).max(1)).filter(|point| point.1.is_finite());
-    let starts = pairs(&segments, "from", "first");
-    let corners = starts.iter().copied().chain(pairs(&segments, "to", "last").pop());
+    let starts = pairs(&segments, "from", name_in_role(&segments, role::SEGMENT_START));
+    let corners = starts
+        .iter()
+        .copied()
+        .chain(pairs(&segments, "to", name_in_role(&segments, role::SEGMENT_END)).pop());
     Panel {
         title: "Course and shift points".into(),
         x_label: "Time (s)".into(),
@@ -105,7 +116,10 @@ fn segments_panel(results: &Results, row: usize) -> Panel {
 }
 
 fn traces_panel(traces: &Table, zones: &Table) -> Panel {
-    let (samples, rows) = (pairs(traces, "time", "value"), traces.numbers("row").unwrap_or_default());
+    let (samples, rows) = (
+        pairs(traces, "time", name_in_role(traces, role::SIGNAL_TRACE)),
+        traces.numbers("row").unwrap_or_default(),
+    );
     let largest = samples.iter().fold(1e-9, |largest, sample| sample.1.abs().max(largest));
     let (mut marks, mut ticks, mut next) = (Vec::new(), Vec::new(), 0);
     for channel in rows.chunk_by(|a, b| a == b) {
@@ -117,8 +131,9 @@ fn traces_panel(traces: &Table, zones: &Table) -> Panel {
         next += channel.len();
     }
     let column = traces.number("column", 0);
-    let zone =
-        pairs(zones, "column", "row").into_iter().find(|zone| Some(zone.0) == column && zone.1.is_finite());
+    let zone = pairs(zones, "column", name_in_role(zones, role::ZONE))
+        .into_iter()
+        .find(|zone| Some(zone.0) == column && zone.1.is_finite());
     let end = samples.last().map_or(0.0, |last| 1e3 * (last.0 - samples[0].0));
     let zone = zone.filter(|zone| {
         rows.first().is_some_and(|first| zone.1 > first - 1.5)
@@ -127,7 +142,7 @@ fn traces_panel(traces: &Table, zones: &Table) -> Panel {
     marks.extend(zone.map(|(_, row)| {
         Mark::Line(vec![(0.0, row), (end, row)], Stroke::new(VERMILION, 1.2).dashed("50 30"))
     }));
-    let unit = traces.column("value").map_or("", |column| column.unit());
+    let unit = traces.column_in_role(role::SIGNAL_TRACE).map_or("", |column| column.unit());
     Panel {
         title: column.map_or("Signals".into(), |column| format!("Single differentials, column {column}")),
         x_label: format!("Time from {} s (ms)", fixed(samples.first().map(|first| first.0), 2)),
@@ -147,7 +162,9 @@ fn map(svg: &mut Svg, x0: f64, results: &Results, row: usize, zones: &Table) -> 
     let (rows, columns) =
         (results.summary.number("grid_rows", row)?, results.summary.number("grid_columns", row)?);
     let channels = results.part_of("channels", row);
-    let rms = ["electrode_rms", "rms"].into_iter().find_map(|name| channels.column(name))?;
+    let rms = [role::ELECTRODE_AMPLITUDE, role::AMPLITUDE]
+        .into_iter()
+        .find_map(|role| channels.column_in_role(role))?;
     let montage = channels.text("montage", 0);
     let placed = (0..channels.rows()).filter(|&k| channels.text("montage", k) == montage);
     let cells = placed.filter_map(|k| {
@@ -180,15 +197,13 @@ fn map(svg: &mut Svg, x0: f64, results: &Results, row: usize, zones: &Table) -> 
             );
         }
     }
-    let zones = ["row", "second_row"]
+    let zones = [role::ZONE, role::SECOND_ZONE]
         .into_iter()
-        .flat_map(|name| pairs(zones, name, "column"))
+        .flat_map(|role| pairs(zones, name_in_role(zones, role), "column"))
         .filter(|zone| (0.5..=rows + 0.5).contains(&zone.0))
         .map(|(row, column)| centre(row, column));
     let bars: Vec<_> = zones.map(|(x, y)| [(x - 0.42 * width, y), (x + 0.38 * width, y)]).collect();
-    let ends =
-        ["cv_first_row", "cv_last_row"].into_iter().filter_map(|name| results.summary.number(name, row));
-    for end in ends.filter(|end| *end > 1.0 && *end < rows) {
+    for end in results.tendons(row) {
         let (from, to) = (centre(end, 0.5), centre(end, columns + 0.5));
         svg.line(from, to, &Stroke::new(INK, 2.6));
         svg.line(from, to, &Stroke::new("#ffffff", 1.6).dashed("40 30"));
@@ -205,17 +220,8 @@ fn map(svg: &mut Svg, x0: f64, results: &Results, row: usize, zones: &Table) -> 
     svg.text((left + columns * width / 2.0, top + 224.0), "middle", 0.0, "Column");
     let bar = left + columns * width + 14.0;
     if low <= high {
-        (0..19).for_each(|k| {
-            svg.rectangle((bar, top + 10.0 * f64::from(k)), (10.0, 10.4), &viridis(1.0 - f64::from(k) / 18.0))
-        });
-        svg.text((bar + 14.0, top + 9.0), "start", 0.0, &significant(high, 3));
-        svg.text((bar + 14.0, top + 190.0), "start", 0.0, &significant(low, 3));
-        svg.text(
-            (bar + 26.0, top + 95.0),
-            "middle",
-            90.0,
-            &format!("RMS, {} ({})", montage.replace("single-differential", "SD"), rms.unit()),
-        );
+        let label = format!("RMS, {} ({})", montage.replace("single-differential", "SD"), rms.unit());
+        colour_bar(svg, (bar, top), (low, high), &label);
     }
     Some(bar + 56.0 - x0)
 }

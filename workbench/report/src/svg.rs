@@ -7,8 +7,8 @@ use crate::colour::INK;
 /// The width of an average character at the figures' font size, with some to spare.
 pub const CHARACTER: f64 = 6.3;
 
-/// Text that stays text in HTML and XML.
-pub fn escape(text: &str) -> String {
+/// Text that stays text in an SVG file, and in the page that holds it.
+fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
         match c {

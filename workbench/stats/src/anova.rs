@@ -1,7 +1,7 @@
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use crate::describe::{mean, squares, variance};
-use crate::{NO_VARIATION, Test, is_real_spread};
+use crate::significance::{NO_VARIATION, Test, is_real_spread};
 
 /// The chance of an F this large.
 pub(crate) fn f_tail(f: f64, df: f64, df2: f64) -> Result<f64, &'static str> {

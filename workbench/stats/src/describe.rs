@@ -41,7 +41,7 @@ pub(crate) fn variance(values: &[f64]) -> f64 {
 }
 
 /// The 95 % interval of an estimate with this standard error and so many degrees of freedom.
-pub(crate) fn interval(estimate: f64, error: f64, freedom: f64) -> (f64, f64) {
-    let margin = error * StudentsT::new(0.0, 1.0, freedom).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
+pub(crate) fn interval(estimate: f64, error: f64, df: f64) -> (f64, f64) {
+    let margin = error * StudentsT::new(0.0, 1.0, df).map_or(f64::NAN, |t| t.inverse_cdf(0.975));
     (estimate - margin, estimate + margin)
 }

@@ -2,7 +2,7 @@ use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
 use crate::anova::f_tail;
 use crate::describe::{mean, squares};
-use crate::{NO_VARIATION, Test, is_real_spread};
+use crate::significance::{NO_VARIATION, Test, is_real_spread};
 
 /// The intraclass correlations of a single measurement, given each subject's value at every repeat.
 ///
@@ -38,9 +38,9 @@ pub fn intraclass_correlations(subjects: &[Vec<f64>]) -> [Test; 2] {
     let agreement = |between: f64| n * (between - error) / (rest + n * between);
     let icc = agreement(between);
     let (a, b) = (k * icc * repeats / error, n * (1.0 + (k - 1.0) * icc) - k * icc);
-    let freedom = df2 * (a + b).powi(2) / (df * a * a + b * b);
-    let agreement_interval = critical(df, freedom)
-        .zip(critical(freedom, df))
+    let satterthwaite_df = df2 * (a + b).powi(2) / (df * a * a + b * b);
+    let agreement_interval = critical(df, satterthwaite_df)
+        .zip(critical(satterthwaite_df, df))
         .map(|(low, high)| (agreement(between / low), agreement(between * high)));
     [(icc, agreement_interval), (consistency(f), consistency_interval)].map(|(estimate, interval)| Test {
         interval,

@@ -1,91 +1,165 @@
-use crate::anova::f_tail;
-use crate::describe::{mean, squares};
-use crate::slope;
+//! Each measure as a percentage of its value before fatigue, over the minutes after.
 
-/// An exponential return, in % of the value before: `plateau + amplitude · exp(−time / time_constant)`.
-#[derive(Debug, Clone, Copy)]
-pub struct Recovery {
-    /// Where it settles: 100, unless the data show otherwise.
-    pub plateau: f64,
-    /// How far from there it is at time 0.
-    pub amplitude: f64,
-    /// In the unit of the times.
-    pub time_constant: f64,
-    residual: f64,
+use myogrid_core::{Column, Estimate, Result, Table};
+use myogrid_sdk::role::column;
+
+use crate::describe::Description;
+use crate::design::{Cell, Design, pairs};
+use crate::exponential::Recovery;
+use crate::levels::{cell_columns, description_columns};
+
+const MINUTES: &str = "minutes_after";
+/// Within this many points of 100 % counts as recovered.
+pub const BAND: f64 = 5.0;
+
+/// One measure's recovery, in one level and muscle.
+#[derive(Debug, Clone)]
+pub struct RecoveryCurve {
+    /// The measure's column in the summary.
+    pub measure: String,
+    /// What it holds fixed, and a row of the summary that has those labels.
+    pub cell: Cell,
+    /// Each recovery time in minutes, with every subject's percentage.
+    pub points: Vec<(f64, Vec<f64>)>,
+    /// The exponential return, or why there is none.
+    pub fit: Result<Recovery, &'static str>,
+    /// How many points the mean clearly goes past 100 % on the side away from fatigue; 0 if it never does.
+    pub overshoot: f64,
 }
 
-impl Recovery {
-    /// Fits percentages at their times, or says why the data cannot support a fit.
-    pub fn fit(times: &[f64], percents: &[f64]) -> Result<Self, &'static str> {
-        let mut distinct = times.to_vec();
-        distinct.sort_by(f64::total_cmp);
-        distinct.dedup();
-        if distinct.len() < 3 {
-            return Err("a fit needs three recovery times");
-        }
-        // Beyond these, the return is over between the first two times, or has hardly begun at the last.
-        let limits = ((distinct[1] - distinct[0]) / 4.0, 3.0 * (distinct[distinct.len() - 1] - distinct[0]));
-        let improves = |simpler: f64, fuller: f64, parameters: usize| {
-            let freedom = (times.len() - parameters) as f64;
-            simpler > 1e-12
-                && f_tail((simpler - fuller).max(0.0) / (fuller.max(1e-20) / freedom), 1.0, freedom)
-                    .is_ok_and(|p| p < 0.05)
-        };
-        let (mut best, mut parameters) = (Self::search(times, percents, limits, false), 2);
-        if distinct.len() > 3 {
-            let free = Self::search(times, percents, limits, true);
-            if improves(best.residual, free.residual, 3) {
-                (best, parameters) = (free, 3);
-            }
-        }
-        match best.time_constant {
-            _ if !improves(squares(percents), best.residual, parameters) => {
-                Err("the values show no clear return over time")
-            }
-            tau if tau < 1.01 * limits.0 => Err("the return is too fast for these times to resolve"),
-            tau if tau > 0.99 * limits.1 => Err("the return is too slow for these times to resolve"),
-            _ => Ok(best),
+impl RecoveryCurve {
+    /// Minutes until the fit stays within 5 % of the value before.
+    pub fn recovery_time(&self) -> Estimate {
+        let time = self.fit?.time_within(BAND).ok_or("it settles more than 5 % from the value before")?;
+        let last = self.points.last().map_or(0.0, |point| point.0);
+        if time <= last { Ok(time) } else { Err("it is not back within 5 % by the last recording".into()) }
+    }
+}
+
+/// A step that declares no role is taken at the word of its column's name.
+fn is_slope(measure: &Column) -> bool {
+    [column::SLOPE, column::RELATIVE_SLOPE].contains(&measure.role())
+        || measure.name().split('_').skip(1).any(|word| word == column::SLOPE)
+}
+
+/// A curve for every measure that is a positive quantity, wherever there are two or more recovery times.
+pub fn recovery_curves(design: &Design, summary: &Table) -> Vec<RecoveryCurve> {
+    let Some(spec) = &design.spec.recovery else { return Vec::new() };
+    let cells = design.pooled_cells(summary);
+    let mut series: Vec<(&Cell, Vec<(f64, &Cell)>)> = Vec::new();
+    for [after, before] in pairs(&cells, "condition", [&spec.condition, &spec.reference], &[]) {
+        let Ok(minutes) = after.label(MINUTES).parse() else { continue };
+        match series.iter_mut().find(|(known, _)| known.labels == before.labels) {
+            Some((_, times)) => times.push((minutes, after)),
+            None => series.push((before, vec![(minutes, after)])),
         }
     }
-
-    /// For a given time constant the rest is linear, so only that is searched, on ever finer logarithmic grids.
-    fn search(times: &[f64], percents: &[f64], (mut low, mut high): (f64, f64), free_plateau: bool) -> Self {
-        let with = |time_constant: f64| {
-            let decay: Vec<f64> = times.iter().map(|time| (-time / time_constant).exp()).collect();
-            let (amplitude, plateau) = if free_plateau {
-                let amplitude = slope(&decay, percents);
-                (amplitude, mean(percents) - amplitude * mean(&decay))
-            } else {
-                (
-                    decay.iter().zip(percents).map(|(d, y)| d * (y - 100.0)).sum::<f64>()
-                        / decay.iter().map(|d| d * d).sum::<f64>(),
-                    100.0,
-                )
+    let mut curves = Vec::new();
+    for (before, times) in series.iter().filter(|(_, times)| times.len() > 1) {
+        let is_fatiguing = |cell: &&Cell| {
+            Some(cell.label("condition")) == spec.fatigue.as_deref()
+                && cell.label("muscle") == before.label("muscle")
+        };
+        // A percentage of a slope, which may be zero or of either sign, means nothing.
+        for measured in summary.columns().iter().filter(|column| column.is_measure() && !is_slope(column)) {
+            let measure = measured.name();
+            let reference = before.by_subject(summary, measure);
+            let percents = |cell: &Cell| {
+                let values = cell.by_subject(summary, measure).into_iter();
+                values
+                    .filter_map(|(subject, value)| Some(100.0 * value / reference.get(&subject)?))
+                    .collect::<Vec<_>>()
             };
-            let residual =
-                decay.iter().zip(percents).map(|(d, y)| (y - plateau - amplitude * d).powi(2)).sum();
-            Self { plateau, amplitude, time_constant, residual }
-        };
-        let mut best = with(high);
-        for _ in 0..8 {
-            let ratio = (high / low).powf(1.0 / 40.0);
-            best = (0..=40)
-                .map(|step| with(low * ratio.powi(step)))
-                .fold(best, |best, next| if next.residual < best.residual { next } else { best });
-            (low, high) = (low.max(best.time_constant / ratio), high.min(best.time_constant * ratio));
+            let points: Vec<_> = times
+                .iter()
+                .map(|(minutes, cell)| (*minutes, percents(cell)))
+                .filter(|point| !point.1.is_empty())
+                .collect();
+            if points.is_empty() || reference.values().any(|&value| value <= 0.0) {
+                continue;
+            }
+            let followed = if measured.role() == column::INITIAL { measured.of() } else { measure };
+            let fatigue =
+                (cells.iter().find(is_fatiguing).zip(summary.column_derived_from(followed, column::SLOPE)))
+                    .and_then(|(cell, slope)| cell.describe_measure(summary, slope.name()).mean);
+            let (x, y): (Vec<_>, Vec<_>) = points
+                .iter()
+                .flat_map(|(minutes, values)| values.iter().map(move |value| (*minutes, *value)))
+                .unzip();
+            let labels = before
+                .labels
+                .iter()
+                .filter(|(name, _)| name != "condition" && name != MINUTES)
+                .cloned()
+                .collect();
+            let cell = Cell { labels, rows: before.rows[..1].into() };
+            curves.push(RecoveryCurve {
+                measure: measure.into(),
+                cell,
+                fit: Recovery::fit(&x, &y),
+                overshoot: overshoot(&points, fatigue),
+                points,
+            });
         }
-        best
     }
+    curves
+}
 
-    /// The percentage at a time.
-    pub fn at(&self, time: f64) -> f64 {
-        self.plateau + self.amplitude * (-time / self.time_constant).exp()
-    }
+/// `fatigue` is the measure's slope while tiring. Without it, the first time shows which way fatigue went.
+fn overshoot(points: &[(f64, Vec<f64>)], fatigue: Option<f64>) -> f64 {
+    let described: Vec<_> = points.iter().map(|(_, values)| Description::of(values)).collect();
+    let side = -fatigue.or(described[0].mean.map(|mean| mean - 100.0)).unwrap_or(0.0).signum();
+    let past = |description: &Description| {
+        let excess = side * (description.mean? - 100.0);
+        let is_clear = description.interval.map_or(excess > BAND, |(low, high)| low > 100.0 || high < 100.0);
+        is_clear.then_some(excess)
+    };
+    described.iter().filter_map(past).fold(0.0, f64::max)
+}
 
-    /// The time from which it stays within `band` points of 100; `None` if it settles outside.
-    pub fn time_within(&self, band: f64) -> Option<f64> {
-        let edge = 100.0 + band.copysign(self.amplitude);
-        ((self.plateau - 100.0).abs() < band)
-            .then(|| (self.time_constant * (self.amplitude / (edge - self.plateau)).ln()).max(0.0))
-    }
+/// The table behind `recovery.csv`: a row for each curve and time, with the curve's fit repeated on each.
+pub fn recovery_table(curves: &[RecoveryCurve], summary: &Table) -> Result<Table> {
+    let rows: Vec<_> =
+        curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point))).collect();
+    let names: Vec<_> = curves
+        .first()
+        .into_iter()
+        .flat_map(|curve| &curve.cell.labels)
+        .map(|(name, _)| name.clone())
+        .collect();
+    let described: Vec<_> = rows.iter().map(|(_, point)| Description::of(&point.1)).collect();
+    let fitted = |name: &str, unit: &str, help: &str, value: fn(&RecoveryCurve) -> Estimate| {
+        Column::estimates(name, rows.iter().map(|row| value(row.0))).with_unit(unit).with_help(help)
+    };
+    let lead = [
+        Column::texts("measure", rows.iter().map(|row| &row.0.measure)).with_help("A column of the summary"),
+        Column::numbers(MINUTES, rows.iter().map(|row| row.1.0))
+            .with_unit("min")
+            .with_help("The time since the fatiguing contraction"),
+    ];
+    let fit = [
+        fitted("amplitude", "%", "The fit's distance from its plateau at 0 minutes", |curve| {
+            Ok(curve.fit?.amplitude)
+        }),
+        fitted("plateau", "%", "Where the fit settles: 100, unless the data show otherwise", |curve| {
+            Ok(curve.fit?.plateau)
+        }),
+        fitted("time_constant", "min", "The time constant of the exponential return", |curve| {
+            Ok(curve.fit?.time_constant)
+        }),
+        fitted(
+            "recovery_time",
+            "min",
+            "From when the fit stays within 5 % of the value before",
+            RecoveryCurve::recovery_time,
+        ),
+        fitted(
+            "overshoot",
+            "%",
+            "How far the mean clearly goes past 100 % on the side away from fatigue",
+            |curve| Ok(curve.overshoot),
+        ),
+    ];
+    let columns = cell_columns(summary, &names, rows.iter().map(|row| &row.0.cell)).into_iter().chain(lead);
+    Table::new(columns.chain(description_columns(&described, "as % of each one's value before")).chain(fit))
 }

@@ -1,17 +1,16 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::describe::{interval, mean, squares, variance};
-use crate::{NO_VARIATION, Test, is_real_spread};
+use crate::significance::{NO_VARIATION, Test, is_real_spread};
 
-fn t_test(n: usize, estimate: f64, error: f64, freedom: f64, effect: f64) -> Test {
+fn t_test(n: usize, estimate: f64, error: f64, df: f64, effect: f64) -> Test {
     let t = estimate / error;
-    let p =
-        StudentsT::new(0.0, 1.0, freedom).map(|student| 2.0 * student.sf(t.abs())).map_err(|_| NO_VARIATION);
-    let interval = Some(interval(estimate, error, freedom));
+    let p = StudentsT::new(0.0, 1.0, df).map(|student| 2.0 * student.sf(t.abs())).map_err(|_| NO_VARIATION);
+    let interval = Some(interval(estimate, error, df));
     Test {
         interval,
         statistic: Some(t),
-        df: Some(freedom),
+        df: Some(df),
         p,
         effect: Some(effect),
         ..Test::without_p(n, Some(estimate), "")
@@ -61,8 +60,8 @@ fn two_sample_t(a: &[f64], b: &[f64], precision: impl Fn(f64) -> (f64, f64)) -> 
     if !is_real_spread(pooled_sd, a) {
         return Test::without_p(n, Some(difference), NO_VARIATION);
     }
-    let (error, freedom) = precision(pooled_sd);
-    t_test(n, difference, error, freedom, difference / pooled_sd * (1.0 - 3.0 / (4.0 * n as f64 - 9.0)))
+    let (error, df) = precision(pooled_sd);
+    t_test(n, difference, error, df, difference / pooled_sd * (1.0 - 3.0 / (4.0 * n as f64 - 9.0)))
 }
 
 /// The least-squares slope of `y` over `x`.

@@ -1,6 +1,6 @@
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use crate::Test;
+use crate::significance::Test;
 
 /// With fewer pairs than this no outcome reaches p < 0.05, so a p-value would only mislead.
 const FEWEST: usize = 6;

@@ -7,17 +7,16 @@ use std::sync::mpsc::Sender;
 use std::time::Instant;
 
 use myogrid_core::{Error, Table};
-use myogrid_engine::results::Results;
-use myogrid_engine::results::curves::Curve;
-use myogrid_engine::study::Entry;
+use myogrid_report::Curve;
+use myogrid_study::{Entry, Results};
 use ratatui::layout::Rect;
 
 use crate::bindings::Action;
 use crate::browser::Browser;
 use crate::dialog::Dialog;
-use crate::digest::Digest;
 use crate::jobs::{Loading, Message, Slot};
 use crate::project::Project;
+use crate::results_view_model::ResultsViewModel;
 use crate::signals::{Signals, Traces};
 use crate::views::Theme;
 
@@ -73,6 +72,11 @@ pub struct RecordingState {
     pub asked: [String; 3],
 }
 
+/// The innervation zone's row in the grid's column at this index.
+pub fn zone_row(zones: &Table, column: usize) -> Option<f64> {
+    zones.column_in_role(myogrid_sdk::role::column::ZONE)?.number(column)
+}
+
 /// The results of the current recording alone.
 pub struct Preview {
     pub results: Results,
@@ -109,7 +113,7 @@ pub struct RunState {
 
 #[derive(Default)]
 pub struct ResultsState {
-    pub digest: Option<Digest>,
+    pub model: Option<ResultsViewModel>,
     pub page: usize,
     pub measure: usize,
     /// The first line shown, or the chosen cell.
@@ -172,6 +176,10 @@ impl App {
     /// The current recording.
     pub fn entry(&self) -> Option<&Entry> {
         self.project.as_ref()?.study.entries.get(self.study.row)
+    }
+
+    pub fn previewed_in_role(&self, role: &str) -> Option<f64> {
+        self.recording.preview.value()?.results.number_in_role(role, self.recording.contraction)
     }
 
     /// A number from the shown row of the preview's summary.

@@ -22,13 +22,13 @@ pub enum Message {
 
 /// A running job's line to the workbench.
 #[derive(Clone)]
-pub struct Line {
+pub struct JobLink {
     sender: Sender<Message>,
     /// Set once a newer job has replaced this one, whose news is then dropped.
     pub replaced: Arc<AtomicBool>,
 }
 
-impl Line {
+impl JobLink {
     pub fn tell(&self, change: impl FnOnce(&mut App) + Send + 'static) {
         let replaced = self.replaced.clone();
         let guarded = move |app: &mut App| {
@@ -43,14 +43,14 @@ impl Line {
 /// A thread for one kind of job. The newest job replaces those that wait, and cancels the one that runs.
 pub struct Slot {
     jobs: Sender<Box<dyn FnOnce() + Send>>,
-    line: Line,
+    line: JobLink,
 }
 
 impl Slot {
     pub fn new(sender: &Sender<Message>) -> Self {
         let (jobs, waiting) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
         std::thread::spawn(move || waiting.iter().for_each(|job| waiting.try_iter().last().unwrap_or(job)()));
-        Self { jobs, line: Line { sender: sender.clone(), replaced: Arc::default() } }
+        Self { jobs, line: JobLink { sender: sender.clone(), replaced: Arc::default() } }
     }
 
     pub fn cancel(&mut self) {
@@ -60,7 +60,7 @@ impl Slot {
     /// Does `work` on the slot's thread, and then `finish` with its outcome on the workbench's.
     pub fn start<T: Send + 'static>(
         &mut self,
-        work: impl FnOnce(&Line) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&JobLink) -> Result<T> + Send + 'static,
         finish: impl FnOnce(&mut App, Result<T>) + Send + 'static,
     ) {
         self.cancel();

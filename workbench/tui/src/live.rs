@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Header, Result};
-use myogrid_live::{Glance, Mark, News, Session, Window};
+use myogrid_live::{Mark, Preview, Session, SessionEvent, Window};
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use crate::jobs::Message;
@@ -18,7 +18,7 @@ const NOTICE: Duration = Duration::from_secs(4);
 pub(crate) struct Watch {
     pub theme: Theme,
     pub windows: Vec<Window>,
-    pub glance: Option<Glance>,
+    pub preview: Option<Preview>,
     /// The latest mark, and its time in seconds.
     pub mark: Option<(f64, Mark)>,
     pub warnings: Vec<String>,
@@ -46,12 +46,12 @@ fn central_channel(header: &Header) -> usize {
 }
 
 impl Watch {
-    fn take(&mut self, news: News) {
-        match news {
-            News::Window(window) => self.windows.push(window),
-            News::Glance(glance) => self.glance = Some(glance),
-            News::Mark(time, mark) => self.mark = Some((time, mark)),
-            News::Warning(warning) => {
+    fn take(&mut self, events: SessionEvent) {
+        match events {
+            SessionEvent::Window(window) => self.windows.push(window),
+            SessionEvent::Preview(preview) => self.preview = Some(preview),
+            SessionEvent::Mark(time, mark) => self.mark = Some((time, mark)),
+            SessionEvent::Warning(warning) => {
                 self.warnings.push(warning);
                 self.warned = Instant::now();
             }
@@ -59,7 +59,7 @@ impl Watch {
     }
 
     fn press(&mut self, key: KeyEvent, session: &mut Session) {
-        let channels = session.present().emg.header().channels.len();
+        let channels = session.state().emg.header().channels.len();
         let mut mark =
             |text: &str| session.mark(text).err().map(|refusal| (Instant::now(), refusal.to_string()));
         match key.code {
@@ -83,11 +83,11 @@ pub fn watch(session: &mut Session, warnings: &mut Vec<String>) -> Result<()> {
     let (sender, messages) = mpsc::channel();
     let mut screen = terminal::Screen::take(&sender)?;
     session.start_glancing();
-    let channel = central_channel(session.present().emg.header());
+    let channel = central_channel(session.state().emg.header());
     let mut watch = Watch {
         theme: Theme::from_environment(),
         windows: Vec::new(),
-        glance: None,
+        preview: None,
         mark: None,
         warnings: std::mem::take(warnings),
         warned: Instant::now(),
@@ -99,10 +99,10 @@ pub fn watch(session: &mut Session, warnings: &mut Vec<String>) -> Result<()> {
         is_over: false,
     };
     // A replay's last picture stays, to be looked at.
-    let is_replay = session.present().status.health.is_none();
+    let is_replay = session.state().status.health.is_none();
     let mut drawn = Ok(());
     while !watch.is_over && drawn.is_ok() && (is_replay || !session.is_finished()) {
-        std::iter::from_fn(|| session.next_news(Duration::ZERO)).for_each(|news| watch.take(news));
+        std::iter::from_fn(|| session.next_event(Duration::ZERO)).for_each(|events| watch.take(events));
         watch.notice.take_if(|(since, _)| since.elapsed() > NOTICE);
         drawn = screen.terminal.draw(|frame| views::live::draw(frame, &watch, session)).map(drop);
         for message in messages.recv_timeout(TICK).into_iter().chain(messages.try_iter()) {

@@ -3,20 +3,20 @@
 use std::ops::Range;
 
 use myogrid_core::{Error, Result, Signal, TrackKind, montage};
-use myogrid_engine::pipeline::Plan;
-use myogrid_engine::plugins::Catalog;
-use myogrid_engine::study::Entry;
+use myogrid_host::{Catalog, LoadedPlugin, Origin};
+use myogrid_pipeline::{Plan, PlannedStep};
+use myogrid_runner::open_recording;
 use myogrid_sdk::Value;
-use myogrid_sdk::abi::Plugin;
-use myogrid_sdk::host::{CheckedPlugin, Failure, Inputs, Services};
+use myogrid_sdk::host::{Failure, Inputs, OneThread};
+use myogrid_study::Entry;
 
-/// Each level of an [`Outline`] is this many times coarser than the one before.
+/// Each level of an [`MinMaxPyramid`] is this many times coarser than the one before.
 const COARSER: usize = 8;
 pub const MONTAGES: [&str; 3] =
     [montage::SINGLE_DIFFERENTIAL, montage::DOUBLE_DIFFERENTIAL, montage::MONOPOLAR];
 
 /// A channel with its extremes over ever longer blocks, so that drawing costs the same at any zoom.
-pub struct Outline {
+pub struct MinMaxPyramid {
     samples: Vec<f32>,
     levels: Vec<Vec<(f32, f32)>>,
     start: f64,
@@ -27,7 +27,7 @@ fn extremes(pairs: impl Iterator<Item = (f32, f32)>) -> (f32, f32) {
     pairs.fold((f32::NAN, f32::NAN), |(low, high), (a, b)| (low.min(a), high.max(b)))
 }
 
-impl Outline {
+impl MinMaxPyramid {
     fn new(signal: &Signal, channel: usize) -> Self {
         let header = signal.header();
         let mut samples = vec![f32::NAN; header.frames];
@@ -71,21 +71,20 @@ impl Outline {
     }
 }
 
+/// Runs a stock step in this process, for traces to draw.
 fn through(
-    plugin: &'static Plugin,
+    plugin: &str,
     step: &str,
     parameters: impl IntoIterator<Item = (String, Value)>,
     signal: Signal<'static>,
     recorded: Signal<'static>,
 ) -> Result<Signal<'static>> {
-    struct OneThread;
-    impl Services for OneThread {}
     let inputs = Inputs {
         signals: [("emg".into(), signal), ("recorded".into(), recorded)].into(),
         parameters: parameters.into_iter().collect(),
         ..Inputs::default()
     };
-    let made = CheckedPlugin::linked(plugin)?
+    let made = LoadedPlugin::new(&Origin::Linked(plugin.into()), 1)?
         .run(step, &inputs, &OneThread)
         .map_err(|(Failure::Refused(error) | Failure::Fault(error))| error);
     made?.signals.remove("emg").ok_or(Error::new("the filter made no signal"))
@@ -94,20 +93,20 @@ fn through(
 /// One grid of a recording, filtered, and its force.
 pub struct Signals {
     pub emg: Option<Signal<'static>>,
-    pub force: Option<(Outline, String)>,
+    pub force: Option<(MinMaxPyramid, String)>,
     pub times: Range<f64>,
 }
 
 /// The plan's stock filters. A user's own filter runs only in a worker, so the traces do not show it.
-pub fn filters(plan: &Plan) -> impl Iterator<Item = &myogrid_engine::pipeline::PlannedStep> {
+pub fn filters(plan: &Plan) -> impl Iterator<Item = &PlannedStep> {
     plan.steps.iter().filter(|step| step.plugin == "myogrid-filter")
 }
 
 impl Signals {
     pub fn load(catalog: &Catalog, entry: &Entry, grid: usize, plan: &Plan) -> Result<Self> {
-        let recording = catalog.open(&entry.path, &entry.options.read)?.recording;
+        let recording = open_recording(catalog, &entry.path, &entry.options.read)?.recording;
         let force = recording.tracks_of(TrackKind::Force).next().map(|track| track.signal());
-        let force = force.map(|signal| (Outline::new(signal, 0), signal.header().unit.clone()));
+        let force = force.map(|signal| (MinMaxPyramid::new(signal, 0), signal.header().unit.clone()));
         let mut emg = recording.tracks_of(TrackKind::Emg).nth(grid - 1).map(|track| track.signal().clone());
         drop(recording);
         let recorded = emg.clone();
@@ -115,13 +114,7 @@ impl Signals {
             emg = emg
                 .zip(recorded.clone())
                 .map(|(signal, recorded)| {
-                    through(
-                        myogrid_filter::myogrid_entry(),
-                        &step.spec.name,
-                        step.parameters.clone(),
-                        signal,
-                        recorded,
-                    )
+                    through(&step.plugin, &step.spec.name, step.parameters.clone(), signal, recorded)
                 })
                 .transpose()?;
         }
@@ -152,7 +145,7 @@ impl Signals {
         let mut signal = Signal::new(header, samples)?;
         if wanted != montage::MONOPOLAR && signal.header().geometry.is_some() {
             signal = through(
-                myogrid_spatial::myogrid_entry(),
+                "myogrid-spatial",
                 wanted,
                 [("direction".into(), "longitudinal".into())],
                 signal.clone(),
@@ -160,7 +153,7 @@ impl Signals {
             )?;
         }
         let rows = signal.header().channels.iter().enumerate().map(|(index, c)| {
-            (c.position.map_or(index as f64 + 1.0, |p| p.row), Outline::new(&signal, index))
+            (c.position.map_or(index as f64 + 1.0, |p| p.row), MinMaxPyramid::new(&signal, index))
         });
         Ok(Traces { column, montage: signal.header().montage.clone(), rows: rows.collect() })
     }
@@ -170,7 +163,7 @@ pub struct Traces {
     pub column: usize,
     pub montage: String,
     /// Each channel's row and samples.
-    pub rows: Vec<(f64, Outline)>,
+    pub rows: Vec<(f64, MinMaxPyramid)>,
 }
 
 #[cfg(test)]
@@ -179,8 +172,10 @@ mod tests {
 
     #[test]
     fn a_single_spike_shows_at_every_zoom() {
-        let outline =
-            Outline::new(&myogrid_sdk::testkit::channel(1000.0, 600.0, |time| f64::from(time == 123.456)), 0);
+        let outline = MinMaxPyramid::new(
+            &myogrid_sdk::testkit::channel(1000.0, 600.0, |time| f64::from(time == 123.456)),
+            0,
+        );
         for width in [0.0004, 0.01, 0.3, 7.0, 2000.0] {
             assert_eq!(outline.between(123.456 - width / 2.0, 123.456 + width / 2.0).1, 1.0);
             assert_ne!(outline.between(124.0 + width, 124.0 + 2.0 * width).1, 1.0);

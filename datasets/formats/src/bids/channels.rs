@@ -8,38 +8,38 @@ use serde_json::Value;
 
 use super::lattice::Electrodes;
 use super::sidecar::{Sidecars, Tsv};
-use crate::draft::{Draft, Topic, Trace};
-use crate::note::Note;
+use crate::channel_tag::ChannelTag;
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::{ReadOptions, edf, grids, units};
 
 /// The EMG channels of one group, each with its row in `channels.tsv`.
 type Group = Vec<(usize, Trace)>;
 
-pub fn describe(path: &Path, file: edf::File, options: &ReadOptions) -> Result<Draft> {
-    let mut draft = Draft::new(file.format, options);
-    (draft.events, draft.warnings) = (file.events, file.warnings);
+pub fn describe(path: &Path, file: edf::File, options: &ReadOptions) -> Result<RecordingBuilder> {
+    let mut builder = RecordingBuilder::new(file.format, options);
+    (builder.events, builder.warnings) = (file.events, file.warnings);
     let Some(sidecars) = Sidecars::find(path)? else {
-        draft.arrange(file.traces)?;
-        return Ok(draft);
+        builder.arrange(file.traces)?;
+        return Ok(builder);
     };
-    draft.format = "EMG-BIDS";
+    builder.format = "EMG-BIDS";
     let (json, table) = (sidecars.json("emg.json", "")?, sidecars.table("channels.tsv", "name")?);
-    add_events(&sidecars.table("events.tsv", "onset")?, &mut draft);
-    draft.facts.extend(
+    add_events(&sidecars.table("events.tsv", "onset")?, &mut builder);
+    builder.facts.extend(
         json["PowerLineFrequency"].as_f64().map(|hz| ("mains frequency in Hz".into(), hz.to_string())),
     );
-    draft.warnings.extend(conflicts(&json, &file.traces));
+    builder.warnings.extend(conflicts(&json, &file.traces));
     if table.rows() == 0 {
-        draft.arrange(file.traces)?;
-        return Ok(draft);
+        builder.arrange(file.traces)?;
+        return Ok(builder);
     }
 
     let electrodes = Electrodes::read(&sidecars)?;
-    let rows = match_rows(&table, &file.traces, &mut draft)?;
+    let rows = match_rows(&table, &file.traces, &mut builder)?;
     let is_emg = |row: usize| table.cell(row, "type").eq_ignore_ascii_case("EMG");
     let mut groups: Vec<Group> = Vec::new();
     for (row, mut trace) in rows.into_iter().zip(file.traces) {
-        apply_row(&table, row, &mut trace, &mut draft);
+        apply_row(&table, row, &mut trace, &mut builder);
         let joins = |group: &&mut Group| {
             let (other, first) = &group[0];
             is_emg(row)
@@ -54,26 +54,26 @@ pub fn describe(path: &Path, file: edf::File, options: &ReadOptions) -> Result<D
     }
     for mut group in groups {
         if is_emg(group[0].0) {
-            push_group(group, &table, &json, &electrodes, &mut draft)?;
+            push_group(group, &table, &json, &electrodes, &mut builder)?;
         } else {
-            draft.push_other(group.remove(0).1)?;
+            builder.push_other(group.remove(0).1)?;
         }
     }
-    draft.guess_force();
-    Ok(draft)
+    builder.guess_force();
+    Ok(builder)
 }
 
-fn add_events(table: &Tsv, draft: &mut Draft) {
+fn add_events(table: &Tsv, builder: &mut RecordingBuilder) {
     // The data file's annotations may repeat them.
     let key = |event: &Event| ((event.onset * 1e3).round() as i64, event.text.clone());
-    let known: HashSet<_> = draft.events.iter().map(key).collect();
+    let known: HashSet<_> = builder.events.iter().map(key).collect();
     let event = |row: usize| {
         let text =
             ["trial_type", "value"].iter().map(|name| table.cell(row, name)).find(|text| !text.is_empty());
         let duration = table.number(row, "duration").filter(|&duration| duration > 0.0);
         Some(Event { onset: table.number(row, "onset")?, duration, text: text.unwrap_or_default().into() })
     };
-    draft.events.extend((0..table.rows()).filter_map(event).filter(|event| !known.contains(&key(event))));
+    builder.events.extend((0..table.rows()).filter_map(event).filter(|event| !known.contains(&key(event))));
 }
 
 fn conflicts(json: &Value, traces: &[Trace]) -> Vec<String> {
@@ -97,7 +97,7 @@ fn conflicts(json: &Value, traces: &[Trace]) -> Vec<String> {
 }
 
 /// The row of each channel: by name, or else by order.
-fn match_rows(table: &Tsv, traces: &[Trace], draft: &mut Draft) -> Result<Vec<usize>> {
+fn match_rows(table: &Tsv, traces: &[Trace], builder: &mut RecordingBuilder) -> Result<Vec<usize>> {
     crate::limits::check_size(table.rows(), 0)?;
     let names: Vec<_> = (0..table.rows()).map(|row| table.cell(row, "name")).collect();
     let by_name: Option<Vec<_>> =
@@ -111,23 +111,23 @@ fn match_rows(table: &Tsv, traces: &[Trace], draft: &mut Draft) -> Result<Vec<us
         table.rows(),
         traces.len()
     );
-    draft.warnings.push(
+    builder.warnings.push(
         "the names in channels.tsv are not those in the data file, so they were matched by order".into(),
     );
     Ok((0..traces.len()).collect())
 }
 
-fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, draft: &mut Draft) {
-    if Note::apply(trace).is_some_and(|note| note.is_simulated) {
-        draft.facts.insert(Recording::SIMULATED.into(), "true".into());
+fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, builder: &mut RecordingBuilder) {
+    if ChannelTag::apply(trace).is_some_and(|note| note.is_simulated) {
+        builder.facts.insert(Recording::SIMULATED.into(), "true".into());
     }
     let (listed, muscle) = (table.cell(row, "units"), table.cell(row, "target_muscle"));
     if units::is_unstated(&trace.unit) {
         trace.unit = listed.into();
     } else if units::microvolts(listed).is_some_and(|factor| Some(factor) != units::microvolts(&trace.unit)) {
         let unit = &trace.unit;
-        draft.assume(
-            Topic::Unit,
+        builder.assume(
+            Assumption::Unit,
             format!(
                 "channels.tsv says {listed}, but the data file says {unit}, which was used; see `--unit`"
             ),
@@ -145,9 +145,9 @@ fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, draft: &mut Draft) {
         trace.name = format!("{} (force)", trace.name);
     }
     if table.cell(row, "type").eq_ignore_ascii_case("TRIG") && trace.kind != Some(TrackKind::Auxiliary) {
-        draft
-            .events
-            .extend(edf::triggers(trace).take(crate::limits::MAX_EVENTS.saturating_sub(draft.events.len())));
+        builder.events.extend(
+            edf::triggers(trace).take(crate::limits::MAX_EVENTS.saturating_sub(builder.events.len())),
+        );
     }
 }
 
@@ -156,7 +156,7 @@ fn push_group(
     table: &Tsv,
     json: &Value,
     electrodes: &Electrodes,
-    draft: &mut Draft,
+    builder: &mut RecordingBuilder,
 ) -> Result<()> {
     let (rows, mut traces): (Vec<_>, Vec<_>) = group.into_iter().unzip();
     let column = |name: &str| rows.iter().map(|&row| table.cell(row, name)).collect::<Vec<_>>();
@@ -171,26 +171,26 @@ fn push_group(
     let chain = if is_differential { chain(&signals, &references) } else { Some(signals) };
     let model = json["ElectrodeManufacturersModelName"].as_str().unwrap_or_default();
     let placed = match &chain {
-        Some(chain) => electrodes.grid(table.cell(rows[0], "group"), chain, model, draft)?,
+        Some(chain) => electrodes.grid(table.cell(rows[0], "group"), chain, model, builder)?,
         None => None,
     };
     match placed {
         Some(grid) => {
             let recorded = if is_differential { montage::SINGLE_DIFFERENTIAL } else { montage::MONOPOLAR };
-            draft.push_emg(traces, recorded, Some(grid))?.is_placed_by_file = true;
+            builder.push_emg(traces, recorded, Some(grid))?.is_placed_by_file = true;
         }
         None if is_differential => {
             // Muscles are never averaged together.
             while let Some(first) = traces.first() {
                 let count = traces.iter().take_while(|trace| trace.muscle == first.muscle).count();
-                draft.push_emg(traces.drain(..count).collect(), montage::BIPOLAR, None)?;
+                builder.push_emg(traces.drain(..count).collect(), montage::BIPOLAR, None)?;
             }
         }
         None if grids::in_label(model).is_some_and(|entry| entry.grid.channel_count() == traces.len()) => {
-            let grid = draft.grid_by_code(model, &(1..=traces.len()).collect::<Vec<_>>());
-            draft.push_emg(traces, montage::MONOPOLAR, grid)?;
+            let grid = builder.grid_by_code(model, &(1..=traces.len()).collect::<Vec<_>>());
+            builder.push_emg(traces, montage::MONOPOLAR, grid)?;
         }
-        None => draft.push_unplaced(traces)?,
+        None => builder.push_unplaced(traces)?,
     }
     Ok(())
 }

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use myogrid_core::{Grid, Result};
 
 use super::sidecar::{Sidecars, Tsv};
-use crate::draft::{Draft, Topic};
 use crate::grids::places;
+use crate::import::{Assumption, RecordingBuilder};
 
 /// BIDS has no field for this, so myogrid says it in the description of the coordinates.
 pub const FIBRES_ALONG_Y: &str = "y runs along the muscle fibres";
@@ -50,7 +50,13 @@ impl<'a> Electrodes<'a> {
     }
 
     /// The grid of these electrodes, in the order of their channels; `None` if they form none.
-    pub fn grid(&self, group: &str, names: &[&str], model: &str, draft: &mut Draft) -> Result<Option<Grid>> {
+    pub fn grid(
+        &self,
+        group: &str,
+        names: &[&str],
+        model: &str,
+        builder: &mut RecordingBuilder,
+    ) -> Result<Option<Grid>> {
         let find = |name: &&str| {
             [group, ""].iter().find_map(|group| self.rows.get(&((*group).into(), (*name).into()))).copied()
         };
@@ -90,14 +96,14 @@ impl<'a> Electrodes<'a> {
         let ied_mm = (along.step * millimetres * 1e4).round() / 1e4;
         let grid = places::recognise(wiring, ied_mm, model)?;
         if across.count > 1 && !is_stated {
-            draft.assume(Topic::Orientation, places::axis_warning(grid.orientation()));
+            builder.assume(Assumption::Orientation, places::axis_warning(grid.orientation()));
         }
         if across.count > 1 && (across.step / along.step - 1.0).abs() > 0.02 {
             let other = across.step * millimetres;
             let warning = format!(
                 "electrodes are {ied_mm} mm apart along the columns, which was used, but {other:.2} mm across; if you turn the grid, give `--ied`"
             );
-            draft.assume(Topic::Spacing, warning);
+            builder.assume(Assumption::Spacing, warning);
         }
         Ok(Some(grid))
     }

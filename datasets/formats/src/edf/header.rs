@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use myogrid_core::{Result, ensure};
 
+use crate::channel_tag::ChannelTag;
 use crate::limits::{self, DAMAGED, TRUNCATED};
-use crate::note::Note;
 use crate::text;
 
 /// What the header says of one signal.
@@ -50,10 +50,12 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn read(file: impl Read) -> Result<Self> {
-        // The count of signals has four digits.
+    pub fn read(mut file: impl Read) -> Result<Self> {
         let mut start = Vec::new();
-        file.take(256 * 10_000).read_to_end(&mut start)?;
+        file.by_ref().take(256).read_to_end(&mut start)?;
+        // Each signal adds 256 bytes, and their count has four characters.
+        let count = start.get(252..256).and_then(|count| text::written_number(&text::field(count)));
+        file.take(256 * count.unwrap_or(0.0).clamp(0.0, 9999.0) as u64).read_to_end(&mut start)?;
         Self::parse(&start)
     }
 
@@ -89,7 +91,7 @@ impl Header {
             fields.push(Field {
                 is_status: is_bdf
                     && label.eq_ignore_ascii_case("status")
-                    && Note::parse(&transducer).is_none(),
+                    && ChannelTag::parse(&transducer).is_none(),
                 label,
                 transducer,
                 unit: text(at(96, 8), 8),

@@ -4,13 +4,15 @@ mod annotations;
 mod header;
 
 use header::{Field, Header};
+use std::ops::Range;
+
 use myogrid_core::{Event, Result, TrackKind, ensure};
 
-use crate::draft::Trace;
+use crate::byte_range::ByteRange;
+use crate::channel_filter::ChannelFilter;
+use crate::channel_tag::ChannelTag;
+use crate::import::Trace;
 use crate::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
-use crate::note::Note;
-use crate::sieve::Sieve;
-use crate::stretch::Stretch;
 use crate::timeline::gap_warning;
 
 /// The annotation by which MNE and myogrid mark samples that are only padding.
@@ -39,16 +41,17 @@ pub struct File {
     pub warnings: Vec<String>,
 }
 
-pub fn read(file: &std::fs::File, mut sieve: Sieve) -> Result<File> {
+pub fn read(file: &std::fs::File, mut filter: ChannelFilter) -> Result<File> {
     let header = Header::read(file)?;
     let mut warnings = Vec::new();
-    let records = Records::of(&header, file, sieve.is_outline(), &mut warnings)?;
+    let records = Records::of(&header, file, filter.is_outline(), &mut warnings)?;
     let (notes, signals): (Vec<_>, Vec<_>) = header.fields.iter().partition(|field| field.is_annotations());
     ensure!(!signals.is_empty(), "the file holds only annotations; open the one with the signals");
     ensure!(header.record_seconds > 0.0, "its records last {} s, so {DAMAGED}", header.record_seconds);
     let (mut stamps, mut events) = (vec![None; records.count], Vec::new());
     if !notes.is_empty() {
-        records.each(|index, record| {
+        let wanted: Vec<_> = notes.iter().map(|field| field.bytes.clone()).collect();
+        records.each_in_part(&wanted, |index, record| {
             annotations::read(record, &notes, &mut events).map(|stamp| stamps[index] = stamp)
         })?;
     }
@@ -64,7 +67,7 @@ pub fn read(file: &std::fs::File, mut sieve: Sieve) -> Result<File> {
     let padding: Vec<_> =
         events.extract_if(.., |event| event.text == PADDING && event.duration > Some(0.0)).collect();
     let mut traces: Vec<_> =
-        signals.iter().map(|field| described(&header, field, sieve.next_trace())).collect();
+        signals.iter().map(|field| described(&header, field, filter.next_trace())).collect();
     let mut wanted: Vec<_> =
         signals.into_iter().zip(&mut traces).filter(|(_, trace)| trace.samples.is_empty()).collect();
     wanted.iter_mut().for_each(|(field, trace)| trace.samples.reserve_exact(field.samples * records.count));
@@ -88,7 +91,7 @@ pub fn read(file: &std::fs::File, mut sieve: Sieve) -> Result<File> {
 
 /// The whole records of a file.
 struct Records<'a> {
-    bytes: Stretch<'a>,
+    bytes: ByteRange<'a>,
     /// Of each, in bytes.
     size: usize,
     count: usize,
@@ -115,10 +118,30 @@ impl<'a> Records<'a> {
     }
         let count = if only_first { 1 } else { count };
         Ok(Self {
-            bytes: Stretch::InFile { file, start: header.size as u64, length: count * size },
+            bytes: ByteRange::InFile { file, start: header.size as u64, length: count * size },
             size,
             count,
         })
+    }
+
+    /// Like [`Self::each`], where only these bytes of a record are looked at.
+    fn each_in_part(
+        &self,
+        wanted: &[Range<usize>],
+        mut take: impl FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        // Short records are read faster whole than with a seek for each.
+        if self.size < 1 << 14 {
+            return self.each(take);
+        }
+        let mut record = vec![0; self.size];
+        for index in 0..self.count {
+            for part in wanted {
+                self.bytes.read_at(index * self.size + part.start, &mut record[part.clone()])?;
+            }
+            take(index, &record)?;
+        }
+        Ok(())
     }
 
     /// Hands over each with its index.
@@ -174,7 +197,7 @@ fn record_starts(
 
 /// Gives `blank` all that the header says of a signal.
 fn described(header: &Header, field: &Field, blank: Trace) -> Trace {
-    let note = Note::parse(&field.transducer);
+    let note = ChannelTag::parse(&field.transducer);
     let is_trigger = field.is_status
         || (note.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
     Trace {

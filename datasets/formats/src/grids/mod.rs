@@ -1,7 +1,7 @@
 //! The catalogue of electrode grids, and users' own maps.
 
-pub(crate) mod fit;
 pub(crate) mod places;
+pub(crate) mod wiring_check;
 
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -3,11 +3,11 @@
 use myogrid_core::{Result, TrackKind, bail, ensure, montage};
 
 use super::array::{Array, Variables};
-use crate::draft::{Draft, Topic, Trace};
 use crate::grids::places;
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::{GridChoice, ReadOptions, grids, limits};
 
-pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
+pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let &Array::Cell { rows, ref cells } = variables.get("SIG") else { bail!("`SIG` is not a cell") };
     limits::check_size(cells.len(), 0)?;
     let rate = options.rate_or_ask(variables.get("fsamp").scalar())?;
@@ -35,7 +35,7 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
         "the channels of `SIG` differ in length; save the file again"
     );
 
-    let mut draft = Draft::new("DEMUSE MAT", options);
+    let mut builder = RecordingBuilder::new("DEMUSE MAT", options);
     let of_choice = || match &options.grid {
         Some(GridChoice::Code(code)) => grids::by_code(code).ok().map(|entry| entry.grid.geometry().ied_mm),
         // These replace the grid, spacing and all.
@@ -47,7 +47,7 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
     // A linear array is as often saved in one row.
     let grid = places::by_columns(&is_filled, if rows == 1 { cells.len() } else { rows }, ied_mm)?;
     if rows > 1 && rows * rows <= cells.len() {
-        draft.assume(Topic::Orientation, places::axis_warning(grid.orientation()));
+        builder.assume(Assumption::Orientation, places::axis_warning(grid.orientation()));
     }
     let mode = variables.get("origRecMode").strings().concat();
     if !mode.is_empty() && !mode.to_lowercase().starts_with("mono") {
@@ -56,12 +56,12 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
             "the recording mode is `{mode}`, not monopolar; state what it is with `--montage`"
         );
     }
-    draft.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
+    builder.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
     if let Some(samples) = variables.get("ref_signal").vector() {
-        draft.push_other(Trace {
+        builder.push_other(Trace {
             kind: Some(TrackKind::Force),
             ..Trace::new("ref_signal", "a.u.", rate, samples)
         })?;
     }
-    Ok(draft)
+    Ok(builder)
 }

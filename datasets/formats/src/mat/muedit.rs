@@ -4,16 +4,16 @@ use myogrid_core::{Grid, Result, montage};
 
 use super::array::{Array, Variables};
 use crate::ReadOptions;
-use crate::draft::{Draft, Topic, Trace};
 use crate::grids::{self, places};
+use crate::import::{Assumption, RecordingBuilder, Trace};
 
-pub fn read(signal: &Variables, options: &ReadOptions) -> Result<Draft> {
+pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let rate = options.rate_or_ask(signal.get("fsamp").scalar())?;
     let data = signal.get("data").matrix().ok_or("`signal.data` is not a matrix of real numbers")?;
     let mut rest = Trace::numbered("channel", "mV", rate, data.lengthwise()?);
-    let mut draft = Draft::new("MUedit MAT", options);
-    draft.assume(
-        Topic::Unit,
+    let mut builder = RecordingBuilder::new("MUedit MAT", options);
+    builder.assume(
+        Assumption::Unit,
         "MUedit stores no unit, so mV is assumed, and what it read from an .otb+ file is a third too small; state it with `--unit`",
     );
     let (codes, muscles) = (signal.get("gridname").strings(), signal.get("muscle").strings());
@@ -22,7 +22,7 @@ pub fn read(signal: &Variables, options: &ReadOptions) -> Result<Draft> {
         let known = own.as_ref().or(grids::in_label(code).map(|entry| &entry.grid));
         let count = known.map_or(rest.len() / (codes.len() - index), Grid::channel_count).min(rest.len());
         if count == 0 {
-            draft.warnings.push(format!("`signal.data` has no channels left for grid {code}"));
+            builder.warnings.push(format!("`signal.data` has no channels left for grid {code}"));
             break;
         }
         let mut traces: Vec<_> = rest.drain(..count).collect();
@@ -31,11 +31,11 @@ pub fn read(signal: &Variables, options: &ReadOptions) -> Result<Draft> {
             trace.muscle = muscles.get(index).filter(|muscle| !muscle.is_empty()).cloned();
             trace.fault = (mask.get(channel) == Some(&1.0)).then(|| "discarded in MUedit".into());
         }
-        let grid = own.or_else(|| draft.grid_by_code(code, &(1..=count).collect::<Vec<_>>()));
-        draft.push_emg(traces, montage::MONOPOLAR, grid)?;
+        let grid = own.or_else(|| builder.grid_by_code(code, &(1..=count).collect::<Vec<_>>()));
+        builder.push_emg(traces, montage::MONOPOLAR, grid)?;
     }
     if codes.is_empty() {
-        draft.push_unplaced(std::mem::take(&mut rest))?;
+        builder.push_unplaced(std::mem::take(&mut rest))?;
     }
     let names = signal.get("auxiliaryname").strings();
     let auxiliary = signal.get("auxiliary").matrix().filter(|matrix| matrix.length() > 1);
@@ -48,12 +48,12 @@ pub fn read(signal: &Variables, options: &ReadOptions) -> Result<Draft> {
     for (field, name) in [("path", "performed path"), ("target", "target")] {
         rest.extend(signal.get(field).vector().map(|samples| Trace::new(name, "", rate, samples)));
     }
-    rest.into_iter().try_for_each(|trace| draft.push_other(Trace { unit: "a.u.".into(), ..trace }))?;
-    if draft.guess_force().is_some_and(|name| name == "performed path") {
+    rest.into_iter().try_for_each(|trace| builder.push_other(Trace { unit: "a.u.".into(), ..trace }))?;
+    if builder.guess_force().is_some_and(|name| name == "performed path") {
         let warning = "`path` is taken as the force, though MUedit may have put an EMG envelope there; confirm with `--force path`, or use `--force none`";
-        draft.assume(Topic::Force, warning);
+        builder.assume(Assumption::Force, warning);
     }
-    Ok(draft)
+    Ok(builder)
 }
 
 /// The grid as a decomposition recorded it, if it did so soundly.

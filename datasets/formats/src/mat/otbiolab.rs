@@ -3,11 +3,11 @@
 use myogrid_core::{MAX_CHANNELS, Result, TrackKind, ensure};
 
 use super::array::{Array, Variables};
-use crate::draft::{Draft, Trace};
+use crate::import::{RecordingBuilder, Trace};
 use crate::numbers::Matrix;
 use crate::{ReadOptions, grids, text, units};
 
-pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
+pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let (descriptions, default_unit) =
         (variables.get("Description").strings(), variables.get("Unit").strings().concat());
     let count = descriptions.len();
@@ -26,11 +26,11 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<Draft> {
         let is_other = units::microvolts(unit).map_or(!unit.is_empty(), |factor| factor == 1e6 && !has_code);
         Trace { kind: is_other.then_some(TrackKind::Auxiliary), ..Trace::new(name, unit, rate, samples) }
     };
-    let mut draft = Draft::new("OTBioLab MAT export", options);
-    draft.warnings.extend(time_warning(variables, rate));
-    draft.unarranged =
+    let mut builder = RecordingBuilder::new("OTBioLab MAT export", options);
+    builder.warnings.extend(time_warning(variables, rate));
+    builder.unarranged =
         channels(variables.get("Data"), count)?.into_iter().zip(&descriptions).map(trace).collect();
-    Ok(draft)
+    Ok(builder)
 }
 
 /// The channels of the matrices in `Data`, side by side. Their number tells which axis is time.

@@ -3,7 +3,7 @@
 use myogrid_core::{Result, TrackKind, bail, ensure};
 
 use super::array::{Array, Variables};
-use crate::draft::{Draft, Topic, Trace};
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::numbers::Matrix;
 use crate::timeline::Timeline;
 use crate::{ReadOptions, suggest, units};
@@ -137,14 +137,14 @@ fn stated_unit(all: &[Leaf], owner: &Leaf) -> Option<(String, bool)> {
     Some((leaf.array.strings().first()?.clone(), leaf.parent() == owner.path))
 }
 
-pub fn read(variables: &Variables, format: &'static str, options: &ReadOptions) -> Result<Draft> {
+pub fn read(variables: &Variables, format: &'static str, options: &ReadOptions) -> Result<RecordingBuilder> {
     let all = leaves(variables);
     let (emg, matrix) = choose(&all, options)?;
     let (channels, frames) = (matrix.lengthwise()?, matrix.length());
-    let mut draft = Draft::new(format, options);
+    let mut builder = RecordingBuilder::new(format, options);
     if frames < 4 * channels.len() {
         let count = channels.len();
-        draft.warnings.push(format!(
+        builder.warnings.push(format!(
             "`{}` is nearly square, and is taken as {count} channels of {frames} samples",
             emg.path
         ));
@@ -166,7 +166,7 @@ pub fn read(variables: &Variables, format: &'static str, options: &ReadOptions) 
                     other.rate
                 )
             });
-            draft.warnings.extend(conflict);
+            builder.warnings.extend(conflict);
             Timeline::steady(rate, frames)
         }
     };
@@ -175,10 +175,10 @@ pub fn read(variables: &Variables, format: &'static str, options: &ReadOptions) 
         "a rate of {} Hz is too slow for EMG; give it with `--rate`",
         timeline.rate
     );
-    draft.warnings.extend(timeline.warning());
+    builder.warnings.extend(timeline.warning());
     let unit = stated_unit(&all, emg).map(|(unit, _)| unit).unwrap_or_default();
     let trace = |(samples, number)| timeline.trace(&format!("{} {number}", emg.path), &unit, samples);
-    draft.push_unplaced(channels.into_iter().zip(1..).map(trace).collect())?;
+    builder.push_unplaced(channels.into_iter().zip(1..).map(trace).collect())?;
 
     let is_chosen = |leaf: &Leaf| options.force.as_deref().is_some_and(|name| as_path(name) == leaf.path);
     let beside = |leaf: &&Leaf| {
@@ -198,15 +198,15 @@ pub fn read(variables: &Variables, format: &'static str, options: &ReadOptions) 
                     "`{name}` has {length} samples to the EMG's {frames}, so it is shorter or slower; save its rate as `{key}_rate`"
                 );
                 ensure!(!is_chosen(force), "{problem}");
-                draft.assume(Topic::Force, format!("{problem} to have it used"));
+                builder.assume(Assumption::Force, format!("{problem} to have it used"));
                 continue;
             }
         };
-        draft
+        builder
             .push_other(Trace { kind: (force.key() == "refsignal").then_some(TrackKind::Force), ..trace })?;
     }
-    draft.guess_force();
-    Ok(draft)
+    builder.guess_force();
+    Ok(builder)
 }
 
 /// A rate that is the force's alone: its attribute, or a variable such as `force_rate` or `fs_force`.

@@ -1,28 +1,32 @@
 //! OT Bioelettronica's archives. `patient.xml` is never read.
 
-mod four;
-mod plus;
+mod otb4;
+mod otb_plus;
 mod scale;
 
 use myogrid_core::{Grid, Result, bail, ensure, montage};
 
 use crate::archive::Members;
-use crate::draft::{Draft, Topic, Trace};
+use crate::byte_range::ByteRange;
+use crate::channel_filter::ChannelFilter;
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::limits::{self, DAMAGED, TRUNCATED};
 use crate::numbers::{Matrix, NumberType, Numbers};
-use crate::sieve::Sieve;
-use crate::stretch::Stretch;
-use crate::{ReadOptions, detect, grids};
+use crate::{ReadOptions, grids};
 
-pub fn read(members: &Members, options: &ReadOptions, mut sieve: Sieve) -> Result<Draft> {
+pub fn read(members: &Members, options: &ReadOptions, mut filter: ChannelFilter) -> Result<RecordingBuilder> {
     if let Some(name) = &members.repeated {
         bail!("the archive holds `{name}` twice; keep one recording in each archive");
     }
     if members.get("Tracks_000.xml").is_some() {
-        return four::read(members, options, &mut sieve);
+        return otb4::read(members, options, &mut filter);
     }
-    ensure!(members.signals().next().is_some(), "this archive holds no signal, so {}", detect::UNKNOWN);
-    plus::read(members, options, &mut sieve)
+    ensure!(
+        members.signals().next().is_some(),
+        "this archive holds no signal, so {}",
+        crate::limits::UNKNOWN
+    );
+    otb_plus::read(members, options, &mut filter)
 }
 
 /// The channels of a member that holds interleaved frames, as counts with no name or rate.
@@ -34,24 +38,24 @@ struct Columns {
 impl Columns {
     fn read(
         name: &str,
-        bytes: Stretch,
+        bytes: ByteRange,
         stored: NumberType,
         width: usize,
-        sieve: &mut Sieve,
-        draft: &mut Draft,
+        filter: &mut ChannelFilter,
+        builder: &mut RecordingBuilder,
     ) -> Result<Self> {
         limits::check_size(width, 0)?;
         ensure!(width > 0, "`{name}` is said to have no channels, so {DAMAGED}");
         let frame = width * stored.size();
         ensure!(bytes.len() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
         if !bytes.len().is_multiple_of(frame) {
-            draft
+            builder
                 .warnings
                 .push(format!("`{name}` ends within a frame, which was dropped; the file may be truncated"));
         }
         let frames = bytes.len() / frame;
         limits::check_size(width, frames)?;
-        let mut traces: Vec<_> = (0..width).map(|_| sieve.next_trace()).collect();
+        let mut traces: Vec<_> = (0..width).map(|_| filter.next_trace()).collect();
         let samples = traces.iter_mut().map(|trace| &mut trace.samples).enumerate();
         let mut wanted: Vec<_> = samples.filter(|(_, samples)| samples.is_empty()).collect();
         wanted.iter_mut().for_each(|(_, samples)| samples.reserve_exact(frames));
@@ -96,13 +100,13 @@ fn push_sensor(
     traces: Vec<Trace>,
     recorded: &str,
     drawn: Option<Grid>,
-    draft: &mut Draft,
+    builder: &mut RecordingBuilder,
 ) -> Result<()> {
     if recorded != montage::MONOPOLAR {
         let warning = format!(
             "{sensor} was recorded {recorded}, so it is not differentiated again; confirm with `--montage`"
         );
-        draft.assume(Topic::Montage, warning);
+        builder.assume(Assumption::Montage, warning);
     }
     let has_code = grids::in_label(sensor).is_some() || grids::code_like(sensor).is_some();
     let grid = match drawn {
@@ -111,10 +115,10 @@ fn push_sensor(
         None if has_code => {
             // An array's last difference has no second electrode, and may be left out.
             let lacks_last = recorded == montage::SINGLE_DIFFERENTIAL;
-            draft.grid_by_code(sensor, &(1..=traces.len() + usize::from(lacks_last)).collect::<Vec<_>>())
+            builder.grid_by_code(sensor, &(1..=traces.len() + usize::from(lacks_last)).collect::<Vec<_>>())
         }
-        None if recorded == montage::MONOPOLAR => return draft.push_unplaced(traces),
+        None if recorded == montage::MONOPOLAR => return builder.push_unplaced(traces),
         None => None,
     };
-    draft.push_emg(traces, recorded, grid).map(drop)
+    builder.push_emg(traces, recorded, grid).map(drop)
 }

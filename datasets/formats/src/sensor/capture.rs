@@ -5,8 +5,8 @@ use std::path::Path;
 use myogrid_core::Result;
 
 use super::{Decoder, FRAME_BYTES, Outline, Settings};
-use crate::draft::{Draft, Topic};
-use crate::{ReadOptions, detect};
+use crate::ReadOptions;
+use crate::import::{Assumption, RecordingBuilder};
 
 pub const FORMAT: &str = "wireless sensor's raw capture";
 /// Chance does not make so many frames in a row.
@@ -17,10 +17,11 @@ pub fn is_capture(path: &Path, start: &[u8]) -> bool {
     let runs = Decoder::default().push(start);
     let lengths = || runs.iter().map(|run| run.frames.len());
     lengths().any(|length| length >= MIN_RUN)
-        && (detect::extension(path) == "bin" || 2 * FRAME_BYTES * lengths().sum::<usize>() > start.len())
+        && (crate::limits::extension(path) == "bin"
+            || 2 * FRAME_BYTES * lengths().sum::<usize>() > start.len())
 }
 
-pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
+pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder> {
     let (mut outline, mut decoder, mut frames) = (Outline::default(), Decoder::default(), Vec::new());
     outline.settings.gain = options.sensor_gain.unwrap_or(outline.settings.gain);
     outline.settings.check()?;
@@ -31,10 +32,10 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
     }
     (outline.health.resynchronisations, outline.health.dropped_bytes) =
         (decoder.resynchronisations(), decoder.dropped_bytes());
-    let mut draft = outline.draft(&frames, FORMAT)?;
+    let mut builder = outline.builder(&frames, FORMAT)?;
     if decoder.resynchronisations() > 0 {
         // It replaces the usual warning of gaps, which says that times are kept.
-        draft.warnings = vec![format!(
+        builder.warnings = vec![format!(
             "the frames break off {} times, first at {:.3} s, and {} bytes were dropped; nothing is measured across a \
              break, but a capture has no clock, so later times and slopes lack whatever was lost",
             decoder.resynchronisations(),
@@ -43,14 +44,14 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<Draft> {
         )];
     }
     let Settings { rate, gain, supply, .. } = outline.settings;
-    draft.assume(
-        Topic::Rate,
+    builder.assume(
+        Assumption::Rate,
         format!("a capture does not state its rate, so {rate} Hz is assumed; state it with `--rate`"),
     );
     if options.sensor_gain.is_none() {
-        draft.warnings.push(format!(
+        builder.warnings.push(format!(
             "a gain of {gain} and a full scale of {supply} V are assumed; state the gain with `--gain`"
         ));
     }
-    Ok(draft)
+    Ok(builder)
 }

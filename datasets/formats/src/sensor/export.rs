@@ -9,8 +9,7 @@ use myogrid_core::{Result, bail};
 use super::journal::{Reader, Record};
 use super::outline::Scale;
 use super::{ENVELOPE, Frame, Outline};
-use crate::detect;
-use crate::tabular::remarks::{self, Remarks};
+use crate::tabular::event_columns::{self, Remarks};
 
 /// A format that a live recording ends in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,7 +23,7 @@ pub enum Export {
 impl Export {
     /// The format that a file's extension asks for.
     pub fn of(path: &Path) -> Result<Self> {
-        Ok(match detect::extension(path).as_str() {
+        Ok(match crate::limits::extension(path).as_str() {
             "h5" | "hdf5" => Self::Hdf5,
             "csv" | "txt" => Self::Text,
             _ => bail!("{}: the extension chooses the format; use .h5, .csv or .txt", path.display()),
@@ -90,7 +89,7 @@ fn write_text(out: &mut dyn Write, outline: &Outline, journal: impl Read) -> Res
     writeln!(
         out,
         "time [s],EMG {{myogrid emg1 bipolar{simulated}}} [uV],{ENVELOPE} {{myogrid auxiliary{simulated}}} [uV],{}",
-        remarks::HEADER.join(",")
+        event_columns::HEADER.join(",")
     )?;
     let mut remarks = Remarks { events: outline.events.clone(), facts: outline.facts() }.rows().into_iter();
     while let Some((start, frames)) = next_frames(&mut reader)? {

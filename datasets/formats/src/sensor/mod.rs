@@ -13,7 +13,7 @@ pub use outline::Outline;
 use serde::{Deserialize, Serialize};
 
 use crate::ReadOptions;
-use crate::draft::{Draft, Topic};
+use crate::import::{Assumption, RecordingBuilder};
 
 /// The name of the auxiliary channel that holds the sensor's own envelope.
 pub const ENVELOPE: &str = "envelope";
@@ -146,16 +146,16 @@ pub struct Health {
 }
 
 /// Repeats the warning about the rate whenever a recording of the sensor is read, and keeps `--gain` to captures.
-pub(crate) fn add_doubts(draft: &mut Draft, options: &ReadOptions) -> Result<()> {
+pub(crate) fn add_doubts(builder: &mut RecordingBuilder, options: &ReadOptions) -> Result<()> {
     ensure!(
-        options.sensor_gain.is_none() || draft.format == capture::FORMAT,
+        options.sensor_gain.is_none() || builder.format == capture::FORMAT,
         "`--gain` is only for a raw capture of the wireless sensor; leave it out"
     );
-    let stated = draft.blocks.first().map(|block| block.signal.header().rate);
+    let stated = builder.blocks.first().map(|block| block.signal.header().rate);
     if let Some(doubt) =
-        outline::measured_rate(&draft.facts).zip(stated).and_then(|(rate, stated)| rate.doubt(stated))
+        outline::measured_rate(&builder.facts).zip(stated).and_then(|(rate, stated)| rate.doubt(stated))
     {
-        draft.assume(Topic::Rate, doubt);
+        builder.assume(Assumption::Rate, doubt);
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use myogrid_core::{
 };
 
 use super::{ENVELOPE, Frame, Health, MeasuredRate, Settings, SignatureWatch};
-use crate::draft::Draft;
+use crate::import::RecordingBuilder;
 use crate::{limits, timeline};
 
 const MEASURED_RATE: &str = "measured_rate";
@@ -110,7 +110,7 @@ impl Outline {
     }
 
     /// The recording, given the frames of all spans in a row.
-    pub(super) fn draft(&self, frames: &[Frame], format: &'static str) -> Result<Draft> {
+    pub(super) fn builder(&self, frames: &[Frame], format: &'static str) -> Result<RecordingBuilder> {
         ensure!(!frames.is_empty(), "it holds no frame of the sensor; record again");
         limits::check_gaps(frames.len(), self.end() as f64)?;
         let track = |(kind, header, scale): (TrackKind, Header, Scale)| {
@@ -122,10 +122,10 @@ impl Outline {
         };
         let tracks = self.tracks().into_iter().map(track).collect::<Result<_>>()?;
         let recording = Recording::new(tracks, self.events.clone())?.with_facts(self.facts());
-        let mut draft = Draft::from_stored(recording, format);
+        let mut builder = RecordingBuilder::from_stored(recording, format);
         if let (gaps @ 1.., _) = self.gaps() {
-            draft.warnings.push(timeline::gap_warning(gaps, self.spans[0].end as f64 / self.settings.rate));
+            builder.warnings.push(timeline::gap_warning(gaps, self.spans[0].end as f64 / self.settings.rate));
         }
-        Ok(draft)
+        Ok(builder)
     }
 }

@@ -3,7 +3,7 @@
 use myogrid_core::{Result, ensure, montage};
 
 use super::table::Table;
-use crate::draft::{Draft, Topic, Trace};
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::limits::{self, DAMAGED};
 use crate::timeline::Timeline;
 use crate::{ReadOptions, text, units};
@@ -96,7 +96,7 @@ fn discover(heading: &[Vec<String>], modes: usize) -> Option<Vec<Signal>> {
     Some(sample_columns(names).filter_map(signal).collect())
 }
 
-pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
+pub fn read(mut table: Table, options: &ReadOptions) -> Result<RecordingBuilder> {
     limits::check_size(table.heading.iter().map(Vec::len).max().unwrap_or(0) / 2, 0)?;
     let (format, signals, usual_unit) = match discover_start(&table) {
         Some(modes) => ("Delsys Trigno Discover CSV", discover(&table.heading, modes).ok_or(DAMAGED)?, "mV"),
@@ -107,8 +107,8 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
         is_in_order,
         "a column of times has no signal after it; keep the columns as Delsys exported them"
     );
-    let mut draft = Draft::new(format, options);
-    draft.warnings.append(&mut table.warnings);
+    let mut builder = RecordingBuilder::new(format, options);
+    builder.warnings.append(&mut table.warnings);
     let mut take =
         |column: usize| table.columns.get_mut(column).map(std::mem::take).unwrap_or_default().checked();
     let mut left_out = Vec::new();
@@ -133,8 +133,8 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
             continue;
         }
         if is_emg && unit.is_none() {
-            draft.assume(
-                Topic::Unit,
+            builder.assume(
+                Assumption::Unit,
                 format!(
                     "this export states no unit, so its usual {usual_unit} is assumed; state it with `--unit`"
                 ),
@@ -145,20 +145,20 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
         } else {
             String::new()
         });
-        draft.warnings.extend(timeline.warning());
+        builder.warnings.extend(timeline.warning());
         let trace = Trace { rate: snapped(timeline.rate), ..timeline.trace(&name, &unit, samples) };
         if is_emg && (units::microvolts(&unit).is_some() || units::is_unstated(&unit)) {
-            draft.push_emg(vec![trace], montage::BIPOLAR, None)?;
+            builder.push_emg(vec![trace], montage::BIPOLAR, None)?;
         } else {
-            draft.push_other(trace)?;
+            builder.push_other(trace)?;
         }
     }
     if let Some(first) = left_out.first() {
-        draft.warnings.push(format!(
+        builder.warnings.push(format!(
             "{} signals are empty or have no steady rate and are left out, such as `{first}`",
             left_out.len()
         ));
     }
-    draft.guess_force();
-    Ok(draft)
+    builder.guess_force();
+    Ok(builder)
 }

@@ -3,8 +3,8 @@
 use myogrid_core::{Result, bail, ensure};
 
 use super::table::{Column, Table};
-use crate::draft::{Draft, Topic, Trace};
-use crate::note::Note;
+use crate::channel_tag::ChannelTag;
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::timeline::Timeline;
 use crate::{ReadOptions, limits, sheet, text, units};
 
@@ -16,7 +16,7 @@ const MIN_RATE: f64 = 100.0;
 struct Label {
     name: String,
     unit: String,
-    note: Option<Note>,
+    note: Option<ChannelTag>,
 }
 
 fn seconds(unit: &str) -> Option<f64> {
@@ -41,8 +41,8 @@ impl Label {
         let suffix = || cell.rsplit_once(['_', ' ', '/']).filter(|(_, unit)| is_unit(unit));
         let (name, unit) =
             text::split_bracket(cell, '[', ']').or_else(round).or_else(suffix).unwrap_or((cell, ""));
-        let noted =
-            text::split_bracket(name, '{', '}').and_then(|(name, note)| Some((name, Note::parse(note)?)));
+        let noted = text::split_bracket(name, '{', '}')
+            .and_then(|(name, note)| Some((name, ChannelTag::parse(note)?)));
         Self {
             name: noted.as_ref().map_or(name, |(name, _)| name).trim().into(),
             unit: unit.into(),
@@ -132,9 +132,9 @@ fn transposed(table: Table) -> Result<Vec<Column>> {
     Ok((0..rows).map(row).collect())
 }
 
-pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
-    let mut draft = Draft::new("CSV or text", options);
-    draft.warnings.append(&mut table.warnings);
+pub fn read(mut table: Table, options: &ReadOptions) -> Result<RecordingBuilder> {
+    let mut builder = RecordingBuilder::new("CSV or text", options);
+    builder.warnings.append(&mut table.warnings);
     let mut labels = labels(&table)?;
     ensure!(
         table.separator != b','
@@ -154,7 +154,7 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
         && !has_names
         && !(has_times && table.columns.len() < 4 * table.rows)
     {
-        draft.warnings.push(format!(
+        builder.warnings.push(format!(
             "there are more columns than rows, so each of the {} rows is taken as a channel",
             table.rows
         ));
@@ -189,7 +189,7 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
                 !label.is_time() || options.rate.is_some(),
                 "line {line}: the time `{text}` is not a plain number; write seconds, or give `--rate`"
             );
-            draft.warnings.push(format!("the column `{}` holds text and is left out", label.name));
+            builder.warnings.push(format!("the column `{}` holds text and is left out", label.name));
             continue;
         }
         let mut values = column.checked()?;
@@ -198,7 +198,7 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
             continue;
         }
         if label.is_time() || (is_first && label.is_counter() && rises(&values)) {
-            timeline = Some(times(&label, values, options, &mut draft)?);
+            timeline = Some(times(&label, values, options, &mut builder)?);
             continue;
         }
         let timeline = match &timeline {
@@ -217,12 +217,17 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<Draft> {
     if traces.is_empty() {
         bail!("it has no column of samples; export it again with the EMG channels included");
     }
-    draft.arrange(traces)?;
-    Ok(draft)
+    builder.arrange(traces)?;
+    Ok(builder)
 }
 
 /// The timeline of a column of times. The user's rate stands in for one that cannot be trusted.
-fn times(label: &Label, mut values: Vec<f64>, options: &ReadOptions, draft: &mut Draft) -> Result<Timeline> {
+fn times(
+    label: &Label,
+    mut values: Vec<f64>,
+    options: &ReadOptions,
+    builder: &mut RecordingBuilder,
+) -> Result<Timeline> {
     let unit = seconds(&label.unit).or(seconds(&label.name));
     values.iter_mut().for_each(|time| *time *= unit.unwrap_or(1.0));
     match Timeline::new(&values) {
@@ -232,15 +237,15 @@ fn times(label: &Label, mut values: Vec<f64>, options: &ReadOptions, draft: &mut
                 "its times would mean {:.4} Hz if they were seconds; head them `time [ms]` or `time [s]`, or give `--rate`",
                 timeline.rate
             );
-            draft.warnings.extend(timeline.warning());
+            builder.warnings.extend(timeline.warning());
             if !label.is_time() {
-                draft.assume(Topic::Rate, format!("the first column is taken as the time in seconds, which gives {} Hz; confirm with `--rate`", timeline.rate));
+                builder.assume(Assumption::Rate, format!("the first column is taken as the time in seconds, which gives {} Hz; confirm with `--rate`", timeline.rate));
             }
             Ok(timeline)
         }
         Err(error) => {
             let rate = options.rate.ok_or(error)?;
-            draft.warnings.push("a column that looks like time is uneven, so it is left out and the rows are taken as evenly spaced".into());
+            builder.warnings.push("a column that looks like time is uneven, so it is left out and the rows are taken as evenly spaced".into());
             Ok(Timeline::steady(rate, values.len()))
         }
     }

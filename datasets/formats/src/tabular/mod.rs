@@ -1,14 +1,14 @@
 //! Signals written as text.
 
 mod delsys;
+pub mod event_columns;
 mod general;
-pub mod remarks;
 mod table;
 
 use myogrid_core::Result;
 use table::Table;
 
-use crate::draft::Draft;
+use crate::import::RecordingBuilder;
 use crate::{ReadOptions, sheet};
 
 /// Headers that only lists, maps, sidecars and result tables have.
@@ -28,12 +28,12 @@ const NOT_SIGNAL: [&str; 11] = [
 /// No grid map has this many rows, and a signal has far more.
 const MIN_ROWS: usize = 40;
 
-pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
-    if let Some((samples, remarks)) = remarks::split_off(content)? {
-        let mut draft = general::read(Table::parse(&samples)?, options)?;
-        draft.events = remarks.events;
-        draft.facts.extend(remarks.facts);
-        return Ok(draft);
+pub fn read(content: &str, options: &ReadOptions) -> Result<RecordingBuilder> {
+    if let Some((samples, remarks)) = event_columns::split_off(content)? {
+        let mut builder = general::read(Table::parse(&samples)?, options)?;
+        builder.events = remarks.events;
+        builder.facts.extend(remarks.facts);
+        return Ok(builder);
     }
     let table = Table::parse(content)?;
     if delsys::is_delsys(&table) { delsys::read(table, options) } else { general::read(table, options) }
@@ -42,7 +42,7 @@ pub fn read(content: &str, options: &ReadOptions) -> Result<Draft> {
 /// Judges by a file's opening lines; `is_long` says that more follow.
 pub fn looks_like_signal(opening: &str, is_long: bool) -> bool {
     let whole_lines = opening.rsplit_once('\n').filter(|_| is_long).map_or(opening, |(lines, _)| lines);
-    let split = remarks::split_off(whole_lines).ok().flatten();
+    let split = event_columns::split_off(whole_lines).ok().flatten();
     Table::parse(split.as_ref().map_or(whole_lines, |(samples, _)| samples)).is_ok_and(|table| {
         // Rows with many missing values pass for heading, so the header need not be its last row.
         let full_rows = table.heading.iter().filter(|row| row.len() >= table.columns.len().max(3));

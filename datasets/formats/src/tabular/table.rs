@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use myogrid_core::{Result, bail, ensure};
 
-use crate::{detect, limits, sheet};
+use crate::{limits, sheet};
 
 /// How far down the numbers must start: Delsys writes a line for each signal above them.
 const MAX_HEADING: usize = 1000;
@@ -168,7 +168,7 @@ impl Table {
         let top: Vec<_> = sheet::rows(opening(&content), mark).collect();
         let widest = top.iter().map(numbers_in).max().unwrap_or(0);
         let Some(mut first) = top.iter().position(|row| numbers_in(row) * 2 > widest) else {
-            bail!("there are no rows of numbers in it, so {}", detect::UNKNOWN);
+            bail!("there are no rows of numbers in it, so {}", crate::limits::UNKNOWN);
         };
         // pandas and MATLAB name columns by counting them.
         let counts: Vec<_> = top[first].cells.iter().filter_map(|cell| cell.parse::<u32>().ok()).collect();

@@ -9,13 +9,14 @@ pub use header::is_header;
 use header::{Header, Line};
 use myogrid_core::{Result, TrackKind, bail, ensure};
 
-use crate::draft::{Draft, Topic, Trace};
+use crate::import::{Assumption, RecordingBuilder, Trace};
 use crate::limits::{self, DAMAGED, MAX_BYTES, TRUNCATED};
-use crate::{ReadOptions, detect, text};
+use crate::{ReadOptions, text};
 
 /// The header beside a `.dat` file, if it has one.
 pub fn header_of(path: &Path) -> Option<PathBuf> {
-    Some(path.with_extension("hea")).filter(|header| detect::extension(path) == "dat" && header.is_file())
+    Some(path.with_extension("hea"))
+        .filter(|header| crate::limits::extension(path) == "dat" && header.is_file())
 }
 
 /// The record beside this one whose name differs in one word.
@@ -46,11 +47,11 @@ pub fn files(path: &Path) -> Vec<PathBuf> {
     [path.to_owned()].into_iter().chain(force_record(path)).flat_map(of_record).collect()
 }
 
-pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
-    let mut draft = Draft::new("WFDB", options);
-    let mut traces = read_record(path, options, &mut draft)?;
+pub fn read(path: &Path, options: &ReadOptions) -> Result<RecordingBuilder> {
+    let mut builder = RecordingBuilder::new("WFDB", options);
+    let mut traces = read_record(path, options, &mut builder)?;
     if let Some(record) = force_record(path) {
-        let forces = read_record(&record, &ReadOptions::default(), &mut draft)
+        let forces = read_record(&record, &ReadOptions::default(), &mut builder)
             .map_err(|error| error.in_file(&record))?;
         let named = |trace: Trace| Trace {
             name: format!("force {}", trace.name),
@@ -59,11 +60,11 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<Draft> {
         };
         traces.extend(forces.into_iter().map(named));
     }
-    draft.arrange(traces)?;
-    Ok(draft)
+    builder.arrange(traces)?;
+    Ok(builder)
 }
 
-fn read_record(path: &Path, options: &ReadOptions, draft: &mut Draft) -> Result<Vec<Trace>> {
+fn read_record(path: &Path, options: &ReadOptions, builder: &mut RecordingBuilder) -> Result<Vec<Trace>> {
     let header = Header::parse(&text::read(path)?.content)?;
     let rate = options.rate_or_ask(header.rate)?;
     let (mut traces, mut seen) = (Vec::new(), HashSet::new());
@@ -78,7 +79,7 @@ fn read_record(path: &Path, options: &ReadOptions, draft: &mut Draft) -> Result<
         let (held, stated) = (values.len() / width, header.frames.unwrap_or(values.len() / width));
         ensure!(held > 0, "`{name}` holds no samples, so {TRUNCATED}");
         if held < stated {
-            draft
+            builder
                 .warnings
                 .push(format!("`{name}` holds {held} of the {stated} samples stated, so it is truncated"));
         }
@@ -99,11 +100,11 @@ fn read_record(path: &Path, options: &ReadOptions, draft: &mut Draft) -> Result<
                 && line.skew == 0
                 && line.checksum.is_some_and(|c| c != 0 && c.wrapping_sub(sum) % 65536 != 0)
             {
-                draft.warnings.push(format!(
+                builder.warnings.push(format!(
                     "`{name}` fails its checksum, so it is damaged or belongs to another header"
                 ));
             }
-            traces.push(physical(line, &digital, missing, rate, traces.len() + 1, draft));
+            traces.push(physical(line, &digital, missing, rate, traces.len() + 1, builder));
         }
     }
     Ok(traces)
@@ -115,16 +116,16 @@ fn physical(
     missing: i32,
     rate: f64,
     number: usize,
-    draft: &mut Draft,
+    builder: &mut RecordingBuilder,
 ) -> Trace {
     if line.gain.is_none() {
-        draft
+        builder
             .warnings
             .push("the header states no gain, so the customary 200 counts to the unit are assumed".into());
     }
     if line.unit.is_none() {
-        draft.assume(
-            Topic::Unit,
+        builder.assume(
+            Assumption::Unit,
             "the header states no unit, so the customary mV is assumed; state it with `--unit`",
         );
     }

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use myogrid_core::{Recording, Result, Track};
 
-use crate::{note, text};
+use crate::{channel_tag, text};
 
 pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<String>) -> Result<()> {
     let share_times = |a: &Track, b: &Track| {
@@ -17,7 +17,8 @@ pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<Stri
     for group in &groups {
         header.push("time [s]".to_owned());
         for track in *group {
-            let (signal, notes) = (track.signal().header(), note::write(recording, index, true, false));
+            let (signal, notes) =
+                (track.signal().header(), channel_tag::write(recording, index, true, false));
             // ASCII, so that a spreadsheet shows it whichever encoding it assumes.
             let unit = signal.unit.replace('µ', "u").replace(['[', ']'], "");
             let label = |(channel, note): (&myogrid_core::Channel, _)| {

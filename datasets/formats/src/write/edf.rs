@@ -6,8 +6,8 @@ use std::io::Write;
 use myogrid_core::{Event, Recording, Result, Signal, Track, TrackKind};
 
 use super::records::{Records, fitted};
+use crate::channel_tag;
 use crate::edf::{BDF_MAGIC, EDF_MAGIC, PADDING};
-use crate::note;
 
 const LABEL: usize = 16;
 const TRANSDUCER: usize = 80;
@@ -151,12 +151,12 @@ pub fn write(
     };
     let (mut fields, mut labels) = (Vec::new(), labels(recording).into_iter());
     for (index, track) in recording.tracks().iter().enumerate() {
-        let mut notes = note::write(recording, index, true, true);
+        let mut notes = channel_tag::write(recording, index, true, true);
         if notes.iter().any(|note| note.len() > TRANSDUCER) {
             warnings.push(
                 "the grid's layout does not fit the header; give `--grid` when you read the file".into(),
             );
-            notes = note::write(recording, index, false, true);
+            notes = channel_tag::write(recording, index, false, true);
         }
         warnings.extend(losses(track, &scales[index], is_bdf));
         for ((note, scale), label) in notes.iter().zip(&scales[index]).zip(&mut labels) {

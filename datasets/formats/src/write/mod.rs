@@ -25,7 +25,7 @@ pub enum Format {
 impl Format {
     /// The format that a file's extension asks for.
     pub fn of(path: &Path) -> Result<Self> {
-        Ok(match crate::detect::extension(path).as_str() {
+        Ok(match crate::limits::extension(path).as_str() {
             "h5" | "hdf5" => Self::Hdf5,
             "edf" => Self::Edf,
             "bdf" => Self::Bdf,

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_engine::results::format::json_rows;
-use myogrid_engine::study::Batch;
+use myogrid_report::format::json_rows;
+use myogrid_study::Analysis;
 
 use super::Status;
 use crate::arguments::{ByHand, Reading, Running, Steps, recording_options};
@@ -33,8 +33,8 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     let options = recording_options(&[arguments.reading.given(), arguments.by_hand.given()].concat())?;
     let catalog = arguments.steps.plugins.catalog()?;
     let plan = arguments.steps.overrides().pipeline(&catalog)?.plan(&catalog)?;
-    let batch = Batch::of_files(&arguments.files, &options, plan)?;
-    let results = super::execute(&batch, &arguments.running, arguments.out.as_deref())?;
+    let analysis = Analysis::of_files(&arguments.files, &options, plan)?;
+    let results = super::execute(&analysis, &arguments.running, arguments.out.as_deref())?;
     if arguments.running.json {
         view::json(&json_rows(&results.summary))?;
     } else {

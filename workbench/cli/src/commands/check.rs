@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_engine::study::Study;
-use myogrid_engine::worker::Pool;
+use myogrid_runner::Pool;
+use myogrid_study::Study;
 
 use super::Status;
 use crate::arguments::Steps;
@@ -22,7 +22,7 @@ pub fn run(Arguments { study, steps }: &Arguments) -> Result<Status> {
     let study = Study::load(study, &[])?;
     let (catalog, progress) = (steps.plugins.for_study(study.folder())?, view::Progress::new());
     let (problems, pipeline_error) =
-        study.check(&steps.overrides(), &catalog, &Pool::default(), &|event| progress.tell(&event));
+        study.check(&steps.overrides(), &catalog, &Pool::default(), &|event| progress.on_event(&event));
     drop(progress);
     let mut lines: Vec<_> = pipeline_error
         .iter()

@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use myogrid_core::{Result, ensure};
-use myogrid_engine::study::Study;
 use myogrid_simulator::PROTOCOL_DEMOS;
+use myogrid_study::Study;
 
 use super::Status;
 use crate::arguments::{Running, Steps};
@@ -38,15 +38,15 @@ pub fn run(Arguments { protocol, out, subjects, no_report, steps, running }: &Ar
     let (grid, progress) = (myogrid_formats::grids::by_code("GR08MM1305")?.grid, view::Progress::new());
     let named = |name: &str| PROTOCOL_DEMOS.iter().find(|demo| demo.protocol == name);
     let demo = named(protocol).ok_or("there is no such demo")?;
-    let tell = |done, total| progress.count(done, total, "subjects simulated");
-    demo.write(out, &grid, subjects.map_or(demo.subjects, usize::from), running.pool().jobs, &tell)?;
+    let on_event = |done, total| progress.count(done, total, "subjects simulated");
+    demo.write(out, &grid, subjects.map_or(demo.subjects, usize::from), running.pool().jobs, &on_event)?;
     drop(progress);
     let study = Study::load(out, &[])?;
-    let found = &study.design.protocol.name;
+    let found = &study.protocol.name;
     ensure!(
         found == protocol || named(found).is_none(),
         "{} holds the {found} demo; choose another folder with `--out`",
         out.display()
     );
-    super::run::run_study(&study, &study.results_folder(), steps, running, !no_report)
+    super::run::run_here(&study, &study.results_folder(), steps, running, !no_report)
 }

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_engine::study::{DraftRow, init};
+use myogrid_study::{DraftRow, init};
 
 use super::Status;
 use crate::arguments::Plugins;

@@ -16,11 +16,10 @@ pub mod tui;
 
 use std::path::Path;
 
+use myogrid_cluster::granted_cores;
 use myogrid_core::Result;
-use myogrid_engine::cluster::granted_cores;
-use myogrid_engine::results::Results;
-use myogrid_engine::study::Batch;
-use myogrid_engine::worker::{Event, Pool};
+use myogrid_runner::{InputHash, OnEvent, Pool};
+use myogrid_study::{Analysis, Results, check_writable};
 
 use crate::arguments::Running;
 use crate::view;
@@ -43,18 +42,18 @@ impl Status {
     }
 }
 
-/// Runs a batch with a progress bar, and tells of its warnings and failures.
-fn execute(batch: &Batch, running: &Running, out: Option<&Path>) -> Result<Results> {
-    out.map(myogrid_engine::results::check_writable).transpose()?;
-    let run = if out.is_some() { Batch::run } else { Batch::run_to_show };
-    with_progress(running, |pool, tell| run(batch, pool, tell)).inspect(view::problems)
+/// Runs an analysis with a progress bar, and tells of its warnings and failures.
+fn execute(analysis: &Analysis, running: &Running, out: Option<&Path>) -> Result<Results> {
+    out.map(check_writable).transpose()?;
+    let input_hash = if out.is_some() { InputHash::Compute } else { InputHash::NotNeeded };
+    with_progress(running, |pool, on_event| analysis.run(input_hash, pool, on_event)).inspect(view::problems)
 }
 
 /// Does work under a progress bar, on no more cores than a scheduler has granted.
-fn with_progress<T>(running: &Running, work: impl FnOnce(&Pool, &(dyn Fn(Event) + Sync)) -> T) -> T {
+fn with_progress<T>(running: &Running, work: impl FnOnce(&Pool, OnEvent) -> T) -> T {
     let (mut pool, progress) = (running.pool(), view::Progress::new());
     pool.jobs = pool.jobs.min(granted_cores().unwrap_or(usize::MAX));
-    work(&pool, &|event| progress.tell(&event))
+    work(&pool, &|event| progress.on_event(&event))
 }
 
 /// Writes the results if there are any, and a folder for them.

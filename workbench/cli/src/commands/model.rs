@@ -1,16 +1,21 @@
 use std::path::{Path, PathBuf};
 
 use myogrid_core::store::write_atomically;
-use myogrid_core::{Result, ensure};
-use myogrid_engine::pipeline::Overrides;
-use myogrid_engine::results::Results;
-use myogrid_engine::results::format::{fixed, significant};
-use myogrid_engine::study::Study;
-use myogrid_fuzzy::{Fitted, Model, Settings, Window};
+use myogrid_core::{Column, Result, Table, ensure};
+use myogrid_pipeline::Overrides;
+use myogrid_report::format::significant;
+use myogrid_sdk::OutputKind;
+use myogrid_sdk::role::column::MODEL_FILE;
+use myogrid_study::{Analysis, Results, Study};
 
 use super::Status;
 use crate::arguments::{Running, Steps};
 use crate::view;
+
+/// The steps that describe the epochs, learn from them, and apply what was learnt.
+const INPUTS: &str = "fuzzy-inputs";
+const TRAINING: &str = "fuzzy-training";
+const APPLYING: &str = "fuzzy-model";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -51,32 +56,28 @@ pub fn run(Command::Train(arguments): &Command) -> Result<Status> {
     check_replaceable(&path)?;
     let catalog = arguments.steps.plugins.for_study(study.folder())?;
     let plan = study.pipeline(&arguments.steps.overrides(), &catalog)?.plan(&catalog)?;
-    let with = |step: &str| -> Overrides {
+    let with = |steps: &[&str]| -> Overrides {
         let mut overrides = arguments.steps.overrides();
-        overrides.add.extend(plan.steps.iter().all(|known| known.id != step).then(|| step.into()));
+        let missing = steps.iter().filter(|step| plan.steps.iter().all(|known| known.id != **step));
+        overrides.add.extend(missing.map(|step| step.to_string()));
         overrides
     };
-    let batch = study.batch(&with("fuzzy-inputs"), &catalog)?;
+    let mut training = with(&[INPUTS, TRAINING]);
+    training.set.push(format!("{TRAINING}.seed={}", arguments.seed));
+    training.set.push(format!("{TRAINING}.patience={}", arguments.patience));
+    training.set.extend(arguments.epochs.map(|epochs| format!("{TRAINING}.epochs={epochs}")));
+    let analysis = Analysis::of_study(&study, &training, &catalog)?;
     study.problems.iter().for_each(|problem| view::warning(study.explain(problem)));
-    let results = super::execute(&batch, &arguments.running, None)?;
+    let results =
+        super::execute(&analysis, &arguments.running, None).map_err(|error| error.in_file(&study.path))?;
 
-    let epochs = arguments.epochs.map_or([4000, 5000], |epochs| [epochs as usize; 2]);
-    let settings = Settings { seed: arguments.seed, epochs, patience: arguments.patience };
-    let progress = view::Progress::new();
-    let tell = |network: usize, epoch| {
-        progress.count(epoch, epochs[network], ["epochs of network 1", "epochs of network 2"][network])
-    };
-    let model = myogrid_fuzzy::train(&windows(&results), &settings, &tell)
-        .map_err(|error| error.in_file(&study.path))?;
-    drop(progress);
-    let json = model.to_json()?;
-    write_atomically(&path, |out| Ok(out.write_all(json.as_bytes())?))?;
-    if model.index.is_none() {
-        view::warning(
-            "network 2 was left out: it needs a `whole` part in every set of subjects, and five to train on",
-        );
-    }
-    view::print(&if arguments.running.json { vec![json.trim_end().into()] } else { scores(&model) })?;
+    let saved = results.table_with_role(MODEL_FILE).and_then(|name| results.study_tables.get(&name));
+    let content = saved.and_then(|table| table.column_in_role(MODEL_FILE)).map(|column| column.text(0));
+    let content = content.ok_or_else(|| {
+        format!("{}: no recording could be analysed, so there is nothing to learn from", study.path.display())
+    })?;
+    write_atomically(&path, |out| Ok(out.write_all(content.as_bytes())?))?;
+    view::print(&if arguments.running.json { vec![content.trim_end().into()] } else { account(&results) })?;
     view::note(format_args!(
         "Apply the model with `--add fuzzy-model --set fuzzy-model.file={}`",
         path.display()
@@ -84,17 +85,19 @@ pub fn run(Command::Train(arguments): &Command) -> Result<Status> {
     if arguments.no_report {
         return Ok(Status::of(&results));
     }
-    let mut applying = with("fuzzy-model");
-    applying.set.push(format!("fuzzy-model.file={}", path.display()));
+    let mut applying = with(&[APPLYING]);
+    applying.set.push(format!("{APPLYING}.file={}", path.display()));
     let folder =
         path.with_file_name(format!("{}-results", path.file_stem().unwrap_or_default().to_string_lossy()));
-    let applied = super::execute(&study.batch(&applying, &catalog)?, &arguments.running, Some(&folder))?;
+    let applied =
+        super::execute(&Analysis::of_study(&study, &applying, &catalog)?, &arguments.running, Some(&folder))?;
     super::write(&applied, Some(&folder), true)
 }
 
 /// A slip in `--out` must not cost a recording or a study's file.
 fn check_replaceable(path: &Path) -> Result<()> {
-    let is_model = || std::fs::read(path).is_ok_and(|bytes| Model::from_json(&bytes).is_ok());
+    let content = || serde_json::from_slice::<serde_json::Value>(&std::fs::read(path).ok()?).ok();
+    let is_model = || content().is_some_and(|content| content["kind"] == "myogrid fuzzy model");
     ensure!(
         !path.exists() || is_model(),
         "{} exists and is no model file; choose another `--out`",
@@ -105,41 +108,28 @@ fn check_replaceable(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Where a recording has a `whole`, its other parts would only repeat the same epochs.
-fn windows(results: &Results) -> Vec<Window> {
-    let summary = &results.summary;
-    let is_whole = |row: usize| summary.text("part", row) == "whole";
-    let wholes: Vec<_> =
-        (0..summary.rows()).filter(|&row| is_whole(row)).map(|row| summary.text("recording", row)).collect();
-    let rows =
-        (0..summary.rows()).filter(|&row| is_whole(row) || !wholes.contains(&summary.text("recording", row)));
-    let window = |row: usize| {
-        Some(Window {
-            subject: summary.text("subject", row).into(),
-            times: summary.number("from", row).zip(summary.number("to", row))?,
-            epochs: results.part_of("epochs", row),
-            index: summary.number("mnf_slope_pct", row).filter(|_| is_whole(row)),
-            simulated: summary.text("simulated", row) == "true",
-        })
-    };
-    rows.filter_map(window).collect()
+/// What the training step says beside the model, and its table of scores.
+fn account(results: &Results) -> Vec<String> {
+    let steps = results.plans[0].steps.iter().filter(|step| step.id == TRAINING);
+    let mut lines = Vec::new();
+    for (step, output) in steps.flat_map(|step| step.spec.outputs.iter().map(move |output| (step, output))) {
+        let Some(table) = results.study_tables.get(&step.prefixed(&output.name)) else { continue };
+        if output.kind == OutputKind::Result {
+            lines.push(String::new());
+            lines.extend(view::table(scores(table), "lr"));
+        } else {
+            let words = table.columns().iter().filter(|column| column.role() != MODEL_FILE);
+            lines.extend(words.map(|column| column.text(0).into_owned()));
+        }
+    }
+    lines
 }
 
-fn scores(model: &Model) -> Vec<String> {
-    let [training, validation, test] = model.subjects.each_ref().map(Vec::len);
-    let kind = if model.simulated { "simulated subjects" } else { "subjects" };
-    let lead =
-        format!("Trained on {training} {kind}, validated on {validation}, and tested on {test} unseen ones");
-    let header = ["", "values", "R", "RMS error", "linear R", "linear RMS error", "epoch kept"]
-        .map(String::from)
-        .into();
-    let row = |name: &str, fitted: &Fitted| {
-        let scores =
-            [&fitted.test, &fitted.linear_test].map(|score| [fixed(score.r, 4), significant(score.rmse, 3)]);
-        [&[name.into(), fitted.test.n.to_string()], scores.as_flattened(), &[fitted.best_epoch.to_string()]]
-            .concat()
+fn scores(table: &Table) -> Vec<Vec<String>> {
+    let cell = |column: &Column, row: usize| match column.as_numbers() {
+        Some(numbers) if numbers[row].fract() != 0.0 => significant(numbers[row], 4),
+        _ => column.text(row).into(),
     };
-    let index = model.index.iter().map(|index| row("Fatigue index × duration (%)", index));
-    let rows = [header, row("MNF (Hz)", &model.frequency)].into_iter().chain(index);
-    [lead, String::new()].into_iter().chain(view::table(rows, "lr")).collect()
+    let rows = (0..table.rows()).map(|row| table.columns().iter().map(|column| cell(column, row)).collect());
+    [table.columns().iter().map(Column::label).collect()].into_iter().chain(rows).collect()
 }

@@ -2,13 +2,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use myogrid_core::Result;
-use myogrid_engine::plugins::check::{self, Verdict};
-use myogrid_engine::plugins::scaffold::{self, Language};
-use myogrid_engine::plugins::{Catalog, StudyPlugins, reference};
-use myogrid_engine::worker::Pool;
+use myogrid_host::{Catalog, StudyPlugins};
+use myogrid_report::step_reference;
+use myogrid_runner::Pool;
 
 use super::Status;
 use crate::arguments::Plugins;
+use crate::plugin_kit::check::{self, Verdict};
+use crate::plugin_kit::scaffold::{self, Language};
 use crate::view;
 
 #[derive(clap::Subcommand)]
@@ -64,7 +65,7 @@ pub fn run(command: &Command) -> Result<Status> {
     match command {
         Command::List(plugins) => list(&plugins.catalog()?)?,
         Command::Info { step, plugins } => info(step, &plugins.catalog()?)?,
-        Command::Reference => view::print(&reference::markdown(&Catalog::linked()))?,
+        Command::Reference => view::print(&step_reference::markdown(&Catalog::linked()))?,
         Command::New { name, lang } => new(name, *lang)?,
         Command::Check { path, sample, time_limit } => return check(path, sample, *time_limit),
         Command::Trust { folder, revoke } => trust(folder, !revoke)?,
@@ -97,7 +98,7 @@ fn info(name: &str, catalog: &Catalog) -> Result<()> {
         format!("{name}: {}", step.help),
         format!("From {} {} ({})", plugin.spec.name, plugin.spec.version, plugin.origin),
     ];
-    for section in reference::sections(step) {
+    for section in step_reference::sections(step) {
         lines.extend([String::new(), section.header[0].to_owned()]);
         lines.extend(view::table(section.rows, "llll"));
     }

@@ -1,11 +1,10 @@
 use std::path::{Path, PathBuf};
 
+use myogrid_cluster::Shard;
 use myogrid_core::Result;
-use myogrid_engine::cache::{Cache, Tally};
-use myogrid_engine::cluster::{self, Shard};
-use myogrid_engine::results::format::json_rows;
-use myogrid_engine::results::{Results, check_writable};
-use myogrid_engine::study::{Batch, Study};
+use myogrid_report::format::json_rows;
+use myogrid_runner::CacheStats;
+use myogrid_study::{Analysis, Study, StudyRun, run_study};
 
 use super::batch::{shard, slurm};
 use super::{Status, with_progress};
@@ -45,8 +44,8 @@ impl Choices {
         Study::load(&target.study, &[self.reading.given(), self.by_hand.given()].concat())
     }
 
-    pub fn batch(&self, target: &Target) -> Result<Batch> {
-        batch_of(&self.study(target)?, &self.steps)
+    pub fn analysis(&self, target: &Target) -> Result<Analysis> {
+        analysis_of(&self.study(target)?, &self.steps)
     }
 }
 
@@ -71,46 +70,38 @@ pub struct Arguments {
 pub fn run(Arguments { target, no_report, shard, choices, running, slurm }: &Arguments) -> Result<Status> {
     let (study, out) = (choices.study(target)?, target.results()?);
     match shard {
-        Some(shard) => shard::run(&batch_of(&study, &choices.steps)?, *shard, &out, running),
+        Some(shard) => shard::run(&analysis_of(&study, &choices.steps)?, *shard, &out, running),
         None if slurm.is_wanted() => {
-            let batch = batch_of(&study, &choices.steps)?;
+            let analysis = analysis_of(&study, &choices.steps)?;
             warn_of_problems(&study);
-            slurm.submit(&study, &batch, &out, running, !no_report)
+            slurm.submit(&study, &analysis, &out, running, !no_report)
         }
-        None => run_study(&study, &out, &choices.steps, running, !no_report),
+        None => run_here(&study, &out, &choices.steps, running, !no_report),
     }
 }
 
-fn batch_of(study: &Study, steps: &Steps) -> Result<Batch> {
-    study.batch(&steps.overrides(), &steps.plugins.for_study(study.folder())?)
+fn analysis_of(study: &Study, steps: &Steps) -> Result<Analysis> {
+    Analysis::of_study(study, &steps.overrides(), &steps.plugins.for_study(study.folder())?)
 }
 
 fn warn_of_problems(study: &Study) {
     study.problems.iter().for_each(|problem| view::warning(study.explain(problem)));
 }
 
-/// The cache of a folder that this process is about to write to.
-pub fn open_cache(batch: &Batch, out: &Path) -> Result<Cache> {
-    check_writable(out)?;
-    cluster::note_local_run(out);
-    Cache::open(out, batch)
-}
-
-pub fn run_study(
+pub fn run_here(
     study: &Study,
     out: &Path,
     steps: &Steps,
     running: &Running,
     with_report: bool,
 ) -> Result<Status> {
-    let batch = batch_of(study, steps)?.with_figures(with_report);
+    let analysis = analysis_of(study, steps)?.with_figures(with_report);
     warn_of_problems(study);
-    let cache = open_cache(&batch, out)?;
-    let results = with_progress(running, |pool, tell| batch.run_cached(&cache, pool, tell))?;
-    conclude(&results, &cache, out, running.json, with_report)
+    let run = with_progress(running, |pool, on_event| run_study(&analysis, out, pool, on_event))?;
+    conclude(&run, running.json, with_report)
 }
 
-pub fn tell_of_cache(Tally { reused, analysed, damaged }: Tally) {
+pub fn tell_of_cache(CacheStats { reused, analysed, damaged }: CacheStats) {
     if damaged > 0 {
         view::warning(format_args!("damaged entries in the cache were not used: {damaged}"));
     }
@@ -118,14 +109,9 @@ pub fn tell_of_cache(Tally { reused, analysed, damaged }: Tally) {
 }
 
 /// Prints a study's problems and results, and writes them.
-pub fn conclude(
-    results: &Results,
-    cache: &Cache,
-    out: &Path,
-    json: bool,
-    with_report: bool,
-) -> Result<Status> {
-    tell_of_cache(cache.tally());
+pub fn conclude(run: &StudyRun, json: bool, with_report: bool) -> Result<Status> {
+    let (results, out) = (&run.results, &run.folder);
+    tell_of_cache(run.cache.stats());
     view::problems(results);
     if json {
         view::json(&json_rows(&results.summary))?;
@@ -138,5 +124,5 @@ pub fn conclude(
             out.display()
         ));
     }
-    super::write_by(results, Some(out), with_report, |folder| results.write_if_changed(folder, cache))
+    super::write_by(results, Some(out), with_report, |_| run.write_tables())
 }

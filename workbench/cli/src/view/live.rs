@@ -1,9 +1,9 @@
 //! The lines that `myogrid live` prints.
 
 use myogrid_core::{Estimate, Table};
-use myogrid_engine::results::format::{MISSING, counted, fixed, significant, title};
 use myogrid_formats::sensor::Health;
-use myogrid_live::{Saved, TRENDED, Window};
+use myogrid_live::{Saved, Window};
+use myogrid_report::format::{MISSING, counted, fixed, significant};
 use serde_json::{Map, Value, json};
 
 fn trend(window: &Window) -> String {
@@ -26,7 +26,7 @@ pub fn line(window: &Window, health: Option<Health>) -> String {
     match &window.measures {
         Ok(measures) => cells.extend(measures.columns().iter().map(|column| {
             let value = column.number(0).map(|value| format!("{} {}", significant(value, 4), column.unit()));
-            format!("{} {}", title(column.name()), value.as_deref().unwrap_or(MISSING).trim_end())
+            format!("{} {}", column.label(), value.as_deref().unwrap_or(MISSING).trim_end())
         })),
         Err(_) => cells.push(format!("MDF {MISSING}")),
     }
@@ -35,8 +35,8 @@ pub fn line(window: &Window, health: Option<Health>) -> String {
     cells.join("  ")
 }
 
-/// The same as one line of JSON.
-pub fn json(window: &Window, health: Option<Health>) -> String {
+/// The same as one line of JSON. `trended` is the name of the measure that has a slope.
+pub fn json(window: &Window, health: Option<Health>, trended: &str) -> String {
     let number = |estimate: &Estimate| json!(estimate.as_ref().ok());
     let mut row = Map::new();
     let mut put = |name: &str, value: Value| row.insert(name.into(), value);
@@ -44,12 +44,12 @@ pub fn json(window: &Window, health: Option<Health>) -> String {
     put("time", json!(window.time()));
     put("from", json!(window.from));
     put("to", json!(window.to));
-    put(TRENDED, Value::Null);
+    put(trended, Value::Null);
     for column in window.measures.iter().flat_map(Table::columns) {
         put(column.name(), json!(column.number(0)));
     }
-    put("mdf_slope", number(&window.slope));
-    put("mdf_r", number(&window.r));
+    put(&format!("{trended}_slope"), number(&window.slope));
+    put(&format!("{trended}_r"), number(&window.r));
     if let Some(health) = health {
         put("frame_rate", json!(health.measured.map(|measured| measured.rate)));
         put("resynchronisations", json!(health.resynchronisations));

@@ -8,10 +8,11 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write, stderr, stdout};
 
 use myogrid_core::Result;
-use myogrid_engine::results::{Results, split_warnings};
 use myogrid_formats::text::printable;
-pub use progress::Progress;
+use myogrid_study::Results;
 use unicode_width::UnicodeWidthStr;
+
+pub use progress::Progress;
 
 /// The most warnings about single recordings that are printed.
 const MAX_WARNINGS: usize = 40;
@@ -52,7 +53,7 @@ pub fn error(message: impl Display) {
 pub fn problems(results: &Results) {
     let mut by_text: Vec<(String, Vec<usize>)> = Vec::new();
     for row in 0..results.summary.rows() {
-        for text in split_warnings(&results.summary.text("warnings", row)) {
+        for text in results.row_warnings[row].iter().map(|warning| warning.text.as_str()) {
             match by_text.iter_mut().find(|(known, _)| known == text) {
                 Some((_, rows)) => rows.push(row),
                 None => by_text.push((text.into(), vec![row])),

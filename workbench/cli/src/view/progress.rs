@@ -3,7 +3,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use myogrid_engine::worker::Event;
+use myogrid_runner::Event;
 
 /// The bar's steps for each recording.
 const STEPS: f64 = 100.0;
@@ -38,12 +38,19 @@ impl Progress {
         self.bar.set_position(done as u64);
     }
 
-    pub fn tell(&self, event: &Event) {
+    pub fn on_event(&self, event: &Event) {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         match *event {
             Event::Pass(total) => {
                 *state = State { total, ..State::default() };
                 self.bar.set_length((total as f64 * STEPS) as u64);
+            }
+            Event::StudyStep(done) => {
+                return self.count(
+                    (STEPS * done) as usize,
+                    STEPS as usize,
+                    "per cent of a step over the study",
+                );
             }
             Event::Progress(index, done) => drop(state.running.insert(index, done)),
             Event::Finished(index, _) => {

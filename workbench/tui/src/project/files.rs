@@ -1,7 +1,7 @@
 //! The study's files as they are edited. The user's comments and order stay.
 
 use myogrid_core::{Result, ensure};
-use myogrid_engine::pipeline::{Pipeline, WrittenStep};
+use myogrid_pipeline::{Pipeline, WrittenStep};
 use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 
 use super::List;

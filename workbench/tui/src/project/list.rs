@@ -1,8 +1,7 @@
 //! The list of recordings as it is edited: every line and column of the user's file is kept.
 
 use myogrid_core::{Error, Result};
-use myogrid_engine::results::csv_cell;
-use myogrid_engine::study::{DraftRow, column_key};
+use myogrid_study::{DraftRow, column_key, csv_cell};
 
 #[derive(Clone, PartialEq)]
 pub struct List {

@@ -7,15 +7,16 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use files::Files;
-pub use list::List;
 use myogrid_core::store::write_atomically;
 use myogrid_core::{Error, Result, ensure};
-use myogrid_engine::Drafts;
-use myogrid_engine::pipeline::{Overrides, Pipeline, Plan};
-use myogrid_engine::plugins::Catalog;
-use myogrid_engine::study::{DraftRow, Protocol, STUDY_FILE, Study, draft_rows, draft_study};
 use myogrid_formats::text;
+use myogrid_host::Catalog;
+use myogrid_pipeline::{Overrides, Pipeline, Plan, StepProblem, UnsavedFiles};
+use myogrid_runner::find_plugins;
+use myogrid_study::{DraftRow, Protocol, STUDY_FILE, Study, draft_rows, draft_study};
+
+pub use files::Files;
+pub use list::List;
 
 const PROTOCOL: &str = "after-fatigue";
 const MAX_UNDO: usize = 200;
@@ -27,6 +28,8 @@ pub struct Project {
     pub study: Study,
     pub pipeline: Result<Pipeline>,
     pub plan: Result<Plan>,
+    /// Why there is no plan, step by step.
+    pub problems: Vec<StepProblem>,
     /// Whether each entry's file is there.
     pub exists: Vec<bool>,
     /// What was last read or saved; `None` for a study that has never been saved.
@@ -35,7 +38,7 @@ pub struct Project {
     on_disk: BTreeMap<PathBuf, Vec<u8>>,
     undone: Vec<Files>,
     history: Vec<Files>,
-    /// The engine reads unsaved files from here.
+    /// Unsaved files are read from here.
     scratch: tempfile::TempDir,
 }
 
@@ -49,17 +52,13 @@ fn texts(files: &Files, study: &Path, list: &Path) -> Vec<(PathBuf, String)> {
 }
 
 fn load(files: &Files, study: &Path, list: &Path, scratch: &Path) -> Result<Study> {
-    let mut drafts = Drafts::default();
+    let mut drafts = UnsavedFiles::default();
     for (index, (path, text)) in texts(files, study, list).into_iter().enumerate() {
         let draft = scratch.join(index.to_string());
         std::fs::write(&draft, text).map_err(|error| Error::from(error).in_file(&draft))?;
         drafts.0.insert(path, draft);
     }
-    let real_name = |message: String, (path, draft): (&PathBuf, &PathBuf)| {
-        message.replace(&draft.display().to_string(), &path.display().to_string())
-    };
-    Study::load_drafts(study, &[], &drafts)
-        .map_err(|error| drafts.0.iter().fold(error.to_string(), real_name).into())
+    Study::load_unsaved(study, &[], &drafts)
 }
 
 impl Project {
@@ -77,7 +76,7 @@ impl Project {
             beside
         };
         let folder = study_path.parent().unwrap_or(&path);
-        let catalog = Catalog::for_study(plugin_paths, folder)?;
+        let catalog = find_plugins(plugin_paths, Some(folder))?;
 
         let mut list_path = folder.join("recordings.csv");
         let (mut files, is_saved) =
@@ -118,6 +117,7 @@ impl Project {
             files,
             pipeline: Err("".into()),
             plan: Err("".into()),
+            problems: Vec::new(),
             exists: Vec::new(),
             on_disk: BTreeMap::new(),
             undone: Vec::new(),
@@ -147,6 +147,8 @@ impl Project {
     fn derive(&mut self) {
         self.pipeline = self.study.pipeline(&Overrides::default(), &self.catalog);
         self.plan = self.pipeline.clone().and_then(|pipeline| pipeline.plan(&self.catalog));
+        let unplanned = self.pipeline.iter().filter(|_| self.plan.is_err());
+        self.problems = unplanned.flat_map(|pipeline| pipeline.problems(&self.catalog)).collect();
         self.exists = self.study.entries.iter().map(|entry| entry.path.exists()).collect();
     }
 
@@ -203,7 +205,7 @@ impl Project {
             self.study.entries.iter().filter_map(|entry| entry.path.canonicalize().ok()).collect();
         let new = paths.iter().filter(|path| !path.canonicalize().is_ok_and(|path| listed.contains(&path)));
         let rows: Vec<_> =
-            new.map(|path| DraftRow::new(self.study.folder(), path, &self.study.design.protocol)).collect();
+            new.map(|path| DraftRow::new(self.study.folder(), path, &self.study.protocol)).collect();
         self.edit(|files| rows.iter().try_for_each(|row| files.list().map(|list| list.push(row))))?;
         Ok(rows.len())
     }

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Result, ensure};
+use myogrid_runner::Pool;
 
 use super::moved;
 use crate::app::{App, Screen};
 use crate::bindings::Action;
 use crate::browser::Browser;
 use crate::dialog::{Answer, Dialog};
-use crate::jobs::Line;
+use crate::jobs::JobLink;
 use crate::project::Project;
 
 const DEMO_FOLDER: &str = "myogrid-demo";
@@ -71,7 +72,7 @@ impl App {
                         folder,
                         &grid,
                         subjects,
-                        myogrid_engine::worker::Pool::default().jobs,
+                        Pool::default().jobs,
                         &tell,
                     )
                 });
@@ -91,7 +92,7 @@ impl App {
     fn open_after(
         &mut self,
         path: PathBuf,
-        prepare: impl FnOnce(&Path, &Line) -> Result<()> + Send + 'static,
+        prepare: impl FnOnce(&Path, &JobLink) -> Result<()> + Send + 'static,
     ) {
         self.close_then(Box::new(move |app| {
             app.stop_run();

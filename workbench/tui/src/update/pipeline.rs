@@ -1,8 +1,9 @@
 //! The Pipeline screen.
 
 use myogrid_core::{Result, ensure};
-use myogrid_engine::pipeline::{WrittenStep, parse_value, show_value};
-use myogrid_engine::plugins::{Catalog, reference};
+use myogrid_host::{accepted_values, show_value};
+use myogrid_pipeline::{WrittenStep, parse_value};
+use myogrid_runner::find_plugins;
 use myogrid_sdk::{InputKind, Parameter, ParameterKind, Value};
 
 use super::moved;
@@ -159,7 +160,7 @@ impl App {
         let (folder, paths) = (self.project()?.study.folder().to_owned(), self.plugin_paths.clone());
         self.notice = "Loading the plugins…".into();
         self.slots.open.start(
-            move |_| Catalog::for_study(&paths, &folder),
+            move |_| find_plugins(&paths, Some(&folder)),
             |app, catalog| {
                 let adopted =
                     catalog.and_then(|catalog| app.project().map(|project| project.use_catalog(catalog)));
@@ -196,7 +197,7 @@ impl App {
         }
         let (title, help) = (
             format!("{id}.{}", parameter.name),
-            format!("{} ({}).", parameter.help, reference::accepted(parameter)),
+            format!("{} ({}).", parameter.help, accepted_values(parameter)),
         );
         let (id, parameter) = (id.to_owned(), parameter.clone());
         self.prompt(&title, &help, value, move |app, text| app.project()?.set_field(&id, &parameter, text));

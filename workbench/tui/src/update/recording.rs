@@ -3,10 +3,13 @@
 use std::time::Instant;
 
 use myogrid_core::{Result, Table, bail};
-use myogrid_engine::worker::Pool;
+use myogrid_pipeline::PlannedStep;
+use myogrid_report::mean_spectrum;
+use myogrid_runner::{InputHash, Pool};
+use myogrid_study::{Analysis, Entry};
 
 use super::moved;
-use crate::app::{App, Preview, RecordingState, Screen};
+use crate::app::{App, Preview, RecordingState, Screen, zone_row};
 use crate::bindings::Action;
 use crate::jobs::Loading;
 use crate::signals::{MONTAGES, Signals, filters};
@@ -55,18 +58,21 @@ impl App {
                 [&mut self.slots.signals, &mut self.slots.traces].into_iter().for_each(|slot| slot.cancel());
             }
             (state.asked[0], state.preview.is_busy) = (asked, true);
-            let prepared = project.study.preview(&entry, &catalog);
-            let analyse = move |line: &crate::jobs::Line| {
-                let results =
-                    prepared?.1.run(&Pool { cancel: line.replaced.clone(), ..Pool::default() }, &|_| {})?;
+            let prepared = Analysis::preview(&project.study, &entry, &catalog);
+            let analyse = move |line: &crate::jobs::JobLink| {
+                let results = prepared?.run(
+                    InputHash::NotNeeded,
+                    &Pool { cancel: line.replaced.clone(), ..Pool::default() },
+                    &|_| {},
+                )?;
                 if let Some(failure) = results.failures.first() {
                     return Err(failure.error.clone());
                 }
                 let part = |row| {
                     (
                         results.part_of("channels", row),
-                        results.part_of("iz", row),
-                        results.mean_spectrum(&[row], "whole"),
+                        results.part_with_role(myogrid_sdk::role::column::ZONE, row),
+                        mean_spectrum(&results, &[row], "whole"),
                     )
                 };
                 Ok(Preview { parts: (0..results.summary.rows()).map(part).collect(), results })
@@ -86,7 +92,7 @@ impl App {
     }
 
     /// The file is read here only once a worker has survived reading it.
-    fn keep_signals_current(&mut self, entry: myogrid_engine::study::Entry) {
+    fn keep_signals_current(&mut self, entry: Entry) {
         let (grid, window) = (
             self.previewed("grid").unwrap_or(1.0) as usize,
             self.previewed("from").zip(self.previewed("to")),
@@ -249,7 +255,7 @@ impl App {
             .with_options(&self.entry()?.options, true)
             .ok()?
             .steps;
-        let value = |step: &myogrid_engine::pipeline::PlannedStep| {
+        let value = |step: &PlannedStep| {
             step.parameters
                 .get(
                     &step
@@ -305,11 +311,11 @@ impl App {
             .map(|(_, zones)| zones)
             .filter(|zones| zones.rows() > column)
             .ok_or("This recording has no zone to move.")?;
-        let usual = self.previewed("iz_row").unwrap_or(row);
+        let usual = self.previewed_in_role(myogrid_sdk::role::column::ZONE).unwrap_or(row);
         let mut rows: Vec<_> = self
             .listed("iz")
             .filter(|rows| rows.len() == zones.rows())
-            .unwrap_or_else(|| (0..zones.rows()).map(|k| zones.number("row", k).unwrap_or(usual)).collect());
+            .unwrap_or_else(|| (0..zones.rows()).map(|k| zone_row(zones, k).unwrap_or(usual)).collect());
         // Pressed again, it goes on to half-way to the next electrode.
         rows[column] = if rows[column] == row { row + 0.5 } else { row };
         self.set_cells(&[("iz", if everywhere { joined([rows[column]]) } else { joined(rows) })])

@@ -4,26 +4,24 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::Ordering;
 
 use myogrid_core::{Result, bail, ensure};
-use myogrid_engine::cache::Cache;
-use myogrid_engine::pipeline::Overrides;
-use myogrid_engine::results::check_writable;
-use myogrid_engine::study::Batch;
-use myogrid_engine::worker::{Event, Pool};
+use myogrid_pipeline::Overrides;
+use myogrid_runner::{Event, Pool};
+use myogrid_study::{Analysis, run_study};
 
 use super::moved;
 use crate::app::{App, Progress, ResultsState, RunState, Screen};
 use crate::bindings::Action;
-use crate::digest::Digest;
-use crate::jobs::Line;
+use crate::jobs::JobLink;
+use crate::results_view_model::ResultsViewModel;
 use crate::views::RESULT_PAGES;
 
 impl App {
     /// Goes to the Run screen, and returns what would run unless that screen shows why nothing can.
-    pub(super) fn prepare_run(&mut self) -> Result<Option<Batch>> {
+    pub(super) fn prepare_run(&mut self) -> Result<Option<Analysis>> {
         let is_idle = self.run.cancel.is_none() && self.run.on_slurm.is_none();
         ensure!(is_idle, "The study is running already; c on the Run screen cancels it.");
         let project = self.project()?;
-        let prepared = project.study.batch(&Overrides::default(), &project.catalog);
+        let prepared = Analysis::of_study(&project.study, &Overrides::default(), &project.catalog);
         self.screen = Screen::Run;
         Ok(prepared
             .map_err(|error| self.run = RunState { verdict: Some(Err(error)), ..RunState::default() })
@@ -32,28 +30,22 @@ impl App {
 
     /// Saves the study and runs it on this machine.
     pub(super) fn run_here(&mut self) -> Result<()> {
-        let Some(batch) = self.prepare_run()? else { return Ok(()) };
+        let Some(analysis) = self.prepare_run()? else { return Ok(()) };
         let project = self.project()?;
         let (folder, files) = (project.study.results_folder(), project.files.clone());
         self.save_then(Box::new(move |app| {
             let pool = Pool::default();
-            let recordings = batch.names().into_iter().map(|name| (name.into(), Progress::Waiting)).collect();
+            let recordings =
+                analysis.batch.names().into_iter().map(|name| (name.into(), Progress::Waiting)).collect();
             app.run = RunState { recordings, cancel: Some(pool.cancel.clone()), ..RunState::default() };
-            let work = move |line: &Line| {
-                check_writable(&folder)?;
-                myogrid_engine::cluster::note_local_run(&folder);
-                let cache = Cache::open(&folder, &batch)?;
-                let results =
-                    batch.run_cached(&cache, &pool, &|event| line.tell(move |app| app.note_progress(event)));
-                ensure!(
-                    !pool.cancel.load(Ordering::Relaxed),
-                    "The run was cancelled. The earlier results are as they were."
-                );
-                let results = results?;
-                ensure!(!results.recordings.is_empty(), "No recording could be analysed.");
-                results.write_if_changed(&folder, &cache)?;
-                myogrid_report::write(&results, &folder)?;
-                Ok(Digest::new(results, folder, files))
+            let work = move |line: &JobLink| {
+                let run = run_study(&analysis, &folder, &pool, &|event| {
+                    line.tell(move |app| app.note_progress(event))
+                })?;
+                ensure!(!run.results.recordings.is_empty(), "No recording could be analysed.");
+                run.write_tables()?;
+                myogrid_report::write(&run.results, &folder)?;
+                Ok(ResultsViewModel::new(run.results, folder, files))
             };
             app.slots.run.start(work, Self::finish_run);
         }))
@@ -61,21 +53,21 @@ impl App {
 
     fn note_progress(&mut self, event: Event) {
         let (index, progress) = match event {
-            Event::Pass(_) => return,
+            Event::Pass(_) | Event::StudyStep(_) => return,
             Event::Progress(index, done) => (index, Progress::Running(done)),
             Event::Finished(index, failure) => (index, failure.map_or(Progress::Done, Progress::Failed)),
         };
         self.run.recordings.get_mut(index).into_iter().for_each(|recording| recording.1 = progress.clone());
     }
 
-    pub(super) fn finish_run(&mut self, digest: Result<Digest>) {
+    pub(super) fn finish_run(&mut self, model: Result<ResultsViewModel>) {
         (self.run.cancel, self.run.on_slurm) = (None, None);
-        self.run.verdict = Some(digest.map(|digest| {
-            let (done, failed) = (digest.results.recordings.len(), digest.results.failures.len());
+        self.run.verdict = Some(model.map(|model| {
+            let (done, failed) = (model.results.recordings.len(), model.results.failures.len());
             if failed == 0 && self.screen == Screen::Run {
                 self.screen = Screen::Results;
             }
-            self.results = ResultsState { digest: Some(digest), ..ResultsState::default() };
+            self.results = ResultsState { model: Some(model), ..ResultsState::default() };
             format!(
                 "{done} of {} recordings analysed. The tables and the report are in results/.",
                 done + failed
@@ -127,10 +119,8 @@ impl App {
             Action::Point(_, page) => (state.page, state.line) = (page, 0),
             Action::Measure => state.measure += 1,
             Action::Report => {
-                let Some(digest) = &state.digest else {
-                    bail!("There are no results yet; r runs the study.")
-                };
-                let (results, folder) = (digest.results.clone(), digest.folder.clone());
+                let Some(model) = &state.model else { bail!("There are no results yet; r runs the study.") };
+                let (results, folder) = (model.results.clone(), model.folder.clone());
                 self.notice = "Writing the report…".into();
                 self.slots.open.start(
                     move |_| myogrid_report::write(&results, &folder).map(|path| open_in_browser(&path)),

@@ -4,15 +4,15 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use myogrid_cluster as cluster;
+use myogrid_cluster::{State, Status, Submission};
 use myogrid_core::{Result, bail, ensure};
-use myogrid_engine::cache::Cache;
-use myogrid_engine::cluster::{self, State, Status, Submission};
-use myogrid_engine::study::Batch;
-use myogrid_engine::worker::Pool;
+use myogrid_runner::{Cache, Pool};
+use myogrid_study::Analysis;
 
 use crate::app::{App, Progress, RunState};
-use crate::digest::Digest;
-use crate::jobs::Line;
+use crate::jobs::JobLink;
+use crate::results_view_model::ResultsViewModel;
 
 /// Slurm's controller serves everyone on the cluster, so it is asked only this often.
 const POLL: Duration = Duration::from_secs(3);
@@ -20,19 +20,23 @@ const POLL: Duration = Duration::from_secs(3);
 impl App {
     /// Saves the study and submits it, or if `only_follow` shows the last submission.
     pub(super) fn run_on_slurm(&mut self, only_follow: bool) -> Result<()> {
-        let Some(batch) = self.prepare_run()? else { return Ok(()) };
+        let Some(analysis) = self.prepare_run()? else { return Ok(()) };
         let project = self.project()?;
         let (folder, files) = (project.study.results_folder(), project.files.clone());
         let submission = (!only_follow).then(|| Submission::new(project.study.slurm.clone()));
         let start = move |app: &mut App| {
             app.run = RunState { on_slurm: Some("Asking Slurm…".into()), ..RunState::default() };
-            let work = move |line: &Line| {
-                submission.map(|submission| cluster::submit(&batch, &folder, &submission)).transpose()?;
-                follow(&batch, &folder, line)?;
-                let results =
-                    cluster::merge(&batch, &Cache::open(&folder, &batch)?, &Pool::default(), &|_| {})?;
+            let work = move |line: &JobLink| {
+                submission.map(|submission| cluster::submit(&analysis, &folder, &submission)).transpose()?;
+                follow(&analysis, &folder, line)?;
+                let results = cluster::merge(
+                    &analysis,
+                    &Cache::open(&folder, &analysis.batch.plans)?,
+                    &Pool::default(),
+                    &|_| {},
+                )?;
                 ensure!(!results.recordings.is_empty(), "No recording has a result.");
-                Ok(Digest::new(results, folder, files))
+                Ok(ResultsViewModel::new(results, folder, files))
             };
             app.slots.run.start(work, Self::finish_run);
         };
@@ -65,9 +69,9 @@ impl App {
 }
 
 /// Tells of the jobs until they have ended, and fails unless their merge wrote the results.
-fn follow(batch: &Batch, folder: &Path, line: &Line) -> Result<()> {
+fn follow(analysis: &Analysis, folder: &Path, line: &JobLink) -> Result<()> {
     while !line.replaced.load(Ordering::Relaxed) {
-        let status = cluster::status(folder, &|| Ok(batch.clone()))?;
+        let status = cluster::status(folder, &|| Ok(analysis.clone()))?;
         let Some(job) = status.job.clone() else { bail!("This study is not on Slurm; S submits it.") };
         line.tell(move |app| app.note_status(status));
         match job.merge {

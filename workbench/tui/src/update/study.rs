@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_engine::study::{Design, find_recordings};
+use myogrid_report::format::counted;
+use myogrid_study::{Study, find_recordings};
 
 use super::moved;
 use crate::app::{App, Screen};
@@ -12,10 +13,10 @@ use crate::browser::Browser;
 use crate::dialog::Dialog;
 
 /// The columns that are shown and can be edited: the protocol's factors, where it has no conditions and levels.
-pub fn columns(design: &Design) -> Vec<String> {
-    let protocol = &design.protocol;
+pub fn columns(study: &Study) -> Vec<String> {
+    let (design, protocol) = (&study.design, &study.design.spec);
     let mut own = vec!["condition", "level", "minutes_after"];
-    if protocol.conditions.is_empty() && !protocol.factors.is_empty() {
+    if !study.protocol.has_levels() {
         let is_derived = |name: &str| protocol.factors.iter().any(|f| f.name == name && f.from.is_some());
         let required = protocol.factors.iter().filter(|factor| factor.required).map(|factor| &factor.name);
         let others = design.factors.iter().filter(|name| required.clone().all(|known| known != *name));
@@ -27,7 +28,7 @@ pub fn columns(design: &Design) -> Vec<String> {
 
 /// How a recording stands, the most urgent last.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Standing {
+pub enum RowStatus {
     Good,
     NotRun,
     Check,
@@ -36,11 +37,11 @@ pub enum Standing {
 
 impl App {
     /// How a row stands, in a word and in full.
-    pub fn standing(&self, row: usize) -> (Standing, &'static str, Vec<String>) {
+    pub fn standing(&self, row: usize) -> (RowStatus, &'static str, Vec<String>) {
         let Some((project, entry)) =
             self.project.as_ref().and_then(|project| Some((project, project.study.entries.get(row)?)))
         else {
-            return (Standing::NotRun, "", Vec::new());
+            return (RowStatus::NotRun, "", Vec::new());
         };
         let problems = &project.study.problems;
         let problems = problems[problems.partition_point(|problem| problem.line < Some(entry.line))..]
@@ -48,18 +49,18 @@ impl App {
             .take_while(|p| p.line == Some(entry.line));
         let mut notes: Vec<_> = problems.clone().map(|problem| problem.message.clone()).collect();
         if !project.exists[row] {
-            return (Standing::Failed, "no file", vec![format!("{} is not there.", entry.file)]);
+            return (RowStatus::Failed, "no file", vec![format!("{} is not there.", entry.file)]);
         }
         if problems.clone().any(|problem| problem.blocks) {
-            return (Standing::Failed, "fill in", notes);
+            return (RowStatus::Failed, "fill in", notes);
         }
-        match self.results.digest.as_ref().and_then(|digest| digest.outcomes.get(&entry.name)) {
-            Some(Err(reason)) => (Standing::Failed, "failed", vec![reason.clone()]),
-            Some(Ok(warnings)) if warnings.is_empty() && notes.is_empty() => (Standing::Good, "good", notes),
-            None if notes.is_empty() => (Standing::NotRun, "not run", notes),
+        match self.results.model.as_ref().and_then(|model| model.outcomes.get(&entry.name)) {
+            Some(Err(reason)) => (RowStatus::Failed, "failed", vec![reason.clone()]),
+            Some(Ok(warnings)) if warnings.is_empty() && notes.is_empty() => (RowStatus::Good, "good", notes),
+            None if notes.is_empty() => (RowStatus::NotRun, "not run", notes),
             outcome => {
                 notes.extend(outcome.into_iter().flatten().flatten().cloned());
-                (Standing::Check, "check", notes)
+                (RowStatus::Check, "check", notes)
             }
         }
     }
@@ -68,7 +69,7 @@ impl App {
         let count = self.project.as_ref().map_or(0, |project| project.study.entries.len());
         match (1..=count)
             .map(|ahead| (self.study.row + ahead) % count)
-            .find(|&row| self.standing(row).0 >= Standing::Check)
+            .find(|&row| self.standing(row).0 >= RowStatus::Check)
         {
             Some(row) => self.study.row = row,
             None => self.notice = "No recording needs attention.".into(),
@@ -76,7 +77,7 @@ impl App {
     }
 
     pub(super) fn act_on_study(&mut self, action: Action) -> Result<()> {
-        let width = columns(&self.project()?.study.design).len();
+        let width = columns(&self.project()?.study).len();
         self.study.column = self.study.column.min(width - 1);
         let (count, state) = (self.project()?.study.entries.len(), &mut self.study);
         match action {
@@ -122,12 +123,12 @@ impl App {
     }
 
     fn edit_cell(&mut self) -> Result<()> {
-        let key = columns(&self.project()?.study.design).swap_remove(self.study.column);
+        let key = columns(&self.project()?.study).swap_remove(self.study.column);
         let conditions: Vec<_> = self
             .project()?
             .study
             .design
-            .protocol
+            .spec
             .conditions
             .iter()
             .map(|condition| condition.name.clone())
@@ -156,10 +157,8 @@ impl App {
             let added = found.and_then(|paths| {
                 let project = app.project()?;
                 let (count, rows) = (project.add(&paths)?, project.study.entries.len());
-                (app.study.row, app.notice) = (
-                    rows - count.max(1),
-                    format!("{} added.", myogrid_engine::results::format::counted(count, "new recording")),
-                );
+                (app.study.row, app.notice) =
+                    (rows - count.max(1), format!("{} added.", counted(count, "new recording")));
                 Ok(())
             });
             app.report(added);

@@ -1,4 +1,4 @@
-use myogrid_engine::plugins::reference;
+use myogrid_report::step_reference;
 use ratatui::crossterm::event::KeyCode;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::widgets::{Clear, Widget};
@@ -124,7 +124,7 @@ fn catalogue(painter: &mut Painter, area: Rect, app: &App, selected: usize) {
         &format!("From {} {}.", plugin.spec.name, plugin.spec.version),
         app.theme.faint(),
     );
-    for section in reference::sections(step) {
+    for section in step_reference::sections(step) {
         rest = painter.paragraph(rest, &format!(" \n{}", section.header[0]), app.theme.accent());
         for row in section.rows {
             rest = painter.paragraph(rest, &format!("{}: {}", row[0], row[row.len() - 1]), PLAIN);

@@ -1,11 +1,11 @@
 //! The heat map of the grid.
 
 use myogrid_core::{Column, Table};
-use myogrid_engine::results::format::{decimals_for, fixed, significant, title_with_unit};
+use myogrid_report::format::{decimals_for, fixed, significant, title_with_unit};
 use ratatui::layout::Rect;
 
 use super::painter::{Painter, after, line, narrowed, visible};
-use crate::app::App;
+use crate::app::{App, zone_row};
 use crate::bindings::Action;
 
 /// The playing map shows the RMS over this many seconds.
@@ -21,7 +21,9 @@ struct Map {
 }
 
 fn of_window(channels: &Table, choice: usize) -> Option<Map> {
-    let is_mapped = |column: &&Column| column.is_measure() || column.name() == "electrode_rms";
+    let is_mapped = |column: &&Column| {
+        column.is_measure() || column.role() == myogrid_sdk::role::column::ELECTRODE_AMPLITUDE
+    };
     let columns: Vec<_> = channels.columns().iter().filter(is_mapped).collect();
     let column = columns.get(choice % columns.len().max(1))?;
     let montage =
@@ -34,7 +36,7 @@ fn of_window(channels: &Table, choice: usize) -> Option<Map> {
         ))
     };
     let short = montage.replace("single-differential", "SD").replace("double-differential", "DD");
-    let title = format!("{}, {short}", title_with_unit(column).replace("Electrode ", ""));
+    let title = format!("{}, {short}", title_with_unit(column));
     Some(Map {
         title,
         cells: (0..channels.rows())
@@ -149,7 +151,7 @@ fn paint(
             if (fill == ' ' && length + 2 <= width) || length == 1 {
                 painter.text(after(line(cell, 0), (width - length) / 2), &words, style);
             }
-            if zones.number("row", column).is_some_and(|zone| zone.round() as usize == row + 1) {
+            if zone_row(zones, column).is_some_and(|zone| zone.round() as usize == row + 1) {
                 painter.right(line(cell, 0), "◄", style.bold());
             }
             if cursor == Some((row, column)) {

@@ -1,4 +1,5 @@
-use myogrid_engine::plugins::reference;
+use myogrid_host::accepted_values;
+use myogrid_pipeline::{Connection, WrittenStep};
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, narrowed, tail, visible};
@@ -6,15 +7,17 @@ use crate::app::App;
 use crate::bindings::Action;
 use crate::project::Project;
 
-/// The engine's complaints, without the lines of files that they point at.
+/// What keeps the pipeline from running, without the lines of files that it points at.
 fn complaints(project: &Project) -> Vec<String> {
-    let text = project.plan.as_ref().err().map(ToString::to_string).unwrap_or_default();
-    let bare = |line: &str| {
-        let after_place =
-            line.match_indices(": ").find(|(at, _)| line[..*at].ends_with(|c: char| c.is_ascii_digit()));
-        after_place.map_or(line, |(at, _)| &line[at + 2..]).to_owned()
-    };
-    text.lines().filter(|line| !line.starts_with("    ")).map(bare).collect()
+    let of_steps = project.problems.iter().map(|problem| &problem.error);
+    project
+        .pipeline
+        .as_ref()
+        .err()
+        .into_iter()
+        .chain(of_steps)
+        .map(|error| error.bare().to_string())
+        .collect()
 }
 
 pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
@@ -27,9 +30,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let inside = painter.pane(left, "Steps");
     for (index, place) in visible(inside, steps.len(), selected) {
         let id = &steps[index].id;
-        let is_wrong = complaints.iter().any(|complaint| {
-            complaint.split('`').nth(1).is_some_and(|name| name.split('.').next() == Some(id))
-        });
+        let is_wrong = project.problems.iter().any(|problem| problem.step == *id);
         let rest = painter.text(place, if is_wrong { "✗ " } else { "  " }, app.theme.error());
         painter.text(rest, id, if is_wrong { app.theme.error() } else { PLAIN });
         painter.targets.push((place, Action::Point(index, 0)));
@@ -78,14 +79,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     painter.paragraph(rest, if preview.is_busy { "analysing…" } else { &warnings }, app.theme.warning());
 }
 
-fn form(
-    painter: &mut Painter,
-    area: Rect,
-    app: &App,
-    project: &Project,
-    index: usize,
-    step: &myogrid_engine::pipeline::WrittenStep,
-) {
+fn form(painter: &mut Painter, area: Rect, app: &App, project: &Project, index: usize, step: &WrittenStep) {
     let Ok((plugin, spec)) = project.catalog.step(&step.step) else { return };
     let fields = project.fields(step);
     let rest = painter.paragraph(area, &format!("{}.", spec.help.trim_end_matches('.')), PLAIN);
@@ -95,9 +89,9 @@ fn form(
         });
     let sources = planned.iter().flat_map(|(plan, planned)| {
         planned.inputs.values().map(|connection| match connection {
-            myogrid_engine::pipeline::Connection::Output(from, _) => plan.steps[*from].id.clone(),
-            myogrid_engine::pipeline::Connection::Recording(role) => format!("the file's {role}"),
-            myogrid_engine::pipeline::Connection::Results(table) => format!("all {table}"),
+            Connection::Output(from, _) => plan.steps[*from].id.clone(),
+            Connection::Recording(role) => format!("the file's {role}"),
+            Connection::Results(table) => format!("all {table}"),
         })
     });
     let sources: Vec<_> = sources.collect();
@@ -129,7 +123,7 @@ fn form(
             painter.buffer.set_style(narrowed(place, 42), SELECTED);
             painter.paragraph(
                 help,
-                &format!("{} ({}).", field.parameter.help, reference::accepted(&field.parameter)),
+                &format!("{} ({}).", field.parameter.help, accepted_values(&field.parameter)),
                 app.theme.accent(),
             );
         }

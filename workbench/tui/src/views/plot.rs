@@ -1,7 +1,7 @@
 //! Plots in braille dots, two across and four down each character.
 
-use myogrid_engine::results::curves::Curve;
-use myogrid_engine::results::format::{fixed, ticks};
+use myogrid_report::Curve;
+use myogrid_report::format::{fixed, ticks};
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 

@@ -1,10 +1,11 @@
 use myogrid_dsp::order::median;
-use myogrid_engine::results::format::{fixed, significant, title_with_unit};
-use myogrid_engine::results::{facts, measures_over_time, split_warnings};
+use myogrid_report::facts_of_row;
+use myogrid_report::format::{fixed, significant, title_with_unit};
+use myogrid_sdk::role::column as role;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::painter::{BOLD, PLAIN, Painter, after, line, narrowed, tail};
-use crate::app::App;
+use crate::app::{App, zone_row};
 use crate::bindings::Action;
 
 const ROW_LABELS: usize = 5;
@@ -47,7 +48,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         let rows = state
             .preview
             .value()
-            .map(|preview| facts::of_row(&preview.results, state.contraction))
+            .map(|preview| facts_of_row(&preview.results, state.contraction))
             .unwrap_or_default();
         let inside = painter.pane(right, "Found");
         for (index, (name, words)) in rows.iter().enumerate() {
@@ -90,28 +91,31 @@ fn heading(painter: &mut Painter, area: Rect, app: &App) {
         rest = painter.text(rest, &format!("by hand: {} ", by_hand.join(", ")), app.theme.accent());
     }
     if let Some(preview) = state.preview.value() {
-        let warnings = preview.results.summary.text("warnings", state.contraction);
+        let warnings = preview.results.row_warnings.get(state.contraction).into_iter().flatten();
         painter.text(
             rest,
-            &split_warnings(&warnings).map(|warning| format!("! {warning} ")).collect::<String>(),
+            &warnings.map(|warning| format!("! {warning} ")).collect::<String>(),
             app.theme.warning(),
         );
     }
 }
 
-/// The measures and their slopes. In little room, the header shares the frame and ARV and MDF give way.
+/// The measures and their slopes. In little room, the header shares the frame, and CV, RMS, MNF and the user's own come first.
 pub fn measures(painter: &mut Painter, area: Rect, app: &App) {
     let inside = painter.pane(area, "");
-    let Some(summary) = app.recording.preview.value().map(|preview| &preview.results.summary) else { return };
-    let mut shown = measures_over_time(summary);
+    let Some(results) = app.recording.preview.value().map(|preview| &preview.results) else { return };
+    let (mut shown, own) = (results.leading_measures(), results.own_measures());
     if shown.len() > inside.height.into() {
-        shown.sort_by_key(|measure| ["arv", "mdf"].contains(&measure.name()));
+        shown.sort_by_key(|measure| {
+            let is_own = own.iter().any(|own| own.name() == measure.name());
+            ![role::VELOCITY, role::AMPLITUDE, role::MEAN_FREQUENCY].contains(&measure.role()) && !is_own
+        });
     }
     let rows = shown.into_iter().take(inside.height.into()).map(|measure| {
-        let value = |suffix: &str| app.previewed(&format!("{}{suffix}", measure.name()));
-        let [whole, slope] = [("", 4), ("_slope", 3)]
-            .map(|(suffix, digits)| significant(value(suffix).unwrap_or(f64::NAN), digits));
-        vec![title_with_unit(measure), whole, slope, fixed(value("_slope_pct"), 2)]
+        let derived = |role: &str| results.derived(measure.name(), role, app.recording.contraction);
+        let whole = significant(app.previewed(measure.name()).unwrap_or(f64::NAN), 4);
+        let slope = significant(derived(role::SLOPE).unwrap_or(f64::NAN), 3);
+        vec![title_with_unit(measure), whole, slope, fixed(derived(role::RELATIVE_SLOPE), 2)]
     });
     let rows: Vec<_> =
         [["", "whole", "slope/s", "%/s"].map(String::from).into()].into_iter().chain(rows).collect();
@@ -228,7 +232,7 @@ fn traces(painter: &mut Painter, area: Rect, app: &App) {
     let is_bad = |row: f64| {
         bad_rows.iter().any(|bad| (bad - row).abs() <= myogrid_dsp::selection::reach(&traces.montage))
     };
-    let peak = |(_, outline): &(f64, crate::signals::Outline)| outline.between(from, to);
+    let peak = |(_, outline): &(f64, crate::signals::MinMaxPyramid)| outline.between(from, to);
     let usual = median(
         traces
             .rows
@@ -256,7 +260,7 @@ fn traces(painter: &mut Painter, area: Rect, app: &App) {
     let lines = f64::from(plot.height) / rows;
     let dots = 4.0 * if (1.0..4.0).contains(&lines) { lines.floor() } else { lines };
     let y = |row: f64| (row - 0.5) * dots - 0.5 - if row.fract() == 0.0 { 0.0 } else { 2.0 };
-    let zone = zones.and_then(|zones| zones.number("row", traces.column - 1));
+    let zone = zones.and_then(|zones| zone_row(zones, traces.column - 1));
     let width = usize::from(plot.width) * 2;
     for (row, outline) in &traces.rows {
         let style = match zone {

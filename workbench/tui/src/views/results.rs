@@ -1,26 +1,27 @@
 use myogrid_core::Column;
-use myogrid_engine::results::format::{decimals_for, fixed, p_value, significant, title_with_unit};
-use myogrid_engine::study::Cell;
+use myogrid_report::cell_table_title;
+use myogrid_report::format::{decimals_for, fixed, p_value, significant, title_with_unit};
+use myogrid_stats::{Cell, ComparisonResult, TestKind};
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::widgets::{Clear, Widget};
 
 use super::painter::{BOLD, PLAIN, Painter, after, line, narrowed, visible, wrapped};
 use crate::app::{App, ResultsState};
 use crate::bindings::Action;
-use crate::digest::{Digest, SEGMENTS};
+use crate::results_view_model::{ResultsViewModel, SEGMENTS};
 
 pub const PAGES: [&str; 8] =
     ["Slopes", "Findings", "Levels", "Courses", "Spectra", "Before/after", "Recovery", "Tests"];
 
 /// How many lines or cells the page has to move through.
 pub fn line_count(state: &ResultsState) -> usize {
-    state.digest.as_ref().map_or(0, |digest| match PAGES[state.page] {
-        "Findings" => digest.findings.iter().map(|finding| 2 + 2 * finding.points.len()).sum(),
-        "Before/after" => digest.pairs.len(),
+    state.model.as_ref().map_or(0, |model| match PAGES[state.page] {
+        "Findings" => model.findings.iter().map(|finding| 2 + 2 * finding.points.len()).sum(),
+        "Before/after" => model.pairs.len(),
         "Tests" => {
-            digest.results.tests.iter().filter(|test| digest.measures.first() == Some(&test.measure)).count()
+            model.results.tests.iter().filter(|test| model.measures.first() == Some(&test.measure)).count()
         }
-        _ => digest.cells.len(),
+        _ => model.cells.len(),
     })
 }
 
@@ -34,12 +35,12 @@ fn short_title(cell: &Cell, width: usize) -> String {
 struct Page<'a, 'b> {
     painter: &'a mut Painter<'b>,
     area: Rect,
-    digest: &'a Digest,
+    model: &'a ResultsViewModel,
     state: &'a ResultsState,
 }
 
 pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
-    let Some(digest) = &app.results.digest else {
+    let Some(model) = &app.results.model else {
         let inside = after(painter.pane(area, "Results"), 1);
         let words = match (&app.run.cancel, &app.run.verdict) {
             (Some(_), _) => "The study is running; 5 shows its progress.",
@@ -57,7 +58,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         rest =
             painter.button(after(rest, if page == 0 { 1 } else { 2 }), name, style, Action::Point(0, page));
     }
-    let mut page = Page { painter, area, digest, state: &app.results };
+    let mut page = Page { painter, area, model, state: &app.results };
     match PAGES[app.results.page] {
         "Slopes" => page.slopes(),
         "Findings" => page.findings(),
@@ -68,10 +69,10 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         "Recovery" => page.recovery(),
         _ => page.tests(),
     };
-    let is_stale = app.project.as_ref().is_some_and(|project| project.files != digest.files);
+    let is_stale = app.project.as_ref().is_some_and(|project| project.files != model.files);
     let remarks = [
-        (digest.results.is_simulated(), "simulated data".to_owned()),
-        (!digest.results.failures.is_empty(), format!("{} recordings failed", digest.results.failures.len())),
+        (model.results.is_simulated(), "simulated data".to_owned()),
+        (!model.results.failures.is_empty(), format!("{} recordings failed", model.results.failures.len())),
         (is_stale, "edited since this run".into()),
     ];
     let remarks: String =
@@ -96,19 +97,16 @@ impl<'a> Page<'a, '_> {
 
     /// The chosen one of the measures that a page can show, with its index.
     fn measure(&self, can_show: impl Fn(usize, &str) -> bool) -> Option<(usize, &'a Column)> {
-        let measures = self.digest.measures.iter().enumerate().filter(|(index, name)| can_show(*index, name));
+        let measures = self.model.measures.iter().enumerate().filter(|(index, name)| can_show(*index, name));
         let measures: Vec<_> = measures
-            .filter_map(|(index, name)| Some((index, self.digest.results.summary.column(name)?)))
+            .filter_map(|(index, name)| Some((index, self.model.results.summary.column(name)?)))
             .collect();
         measures.get(self.state.measure % measures.len().max(1)).copied()
     }
 
     fn slopes(&mut self) -> Option<()> {
-        let has_levels =
-            self.digest.results.design.as_ref().is_none_or(|design| design.protocol.factors.is_empty());
-        let title =
-            format!("{}, as mean ± SD over subjects", if has_levels { "Slopes" } else { "Each cell" });
-        let (inside, slopes) = (self.pane(&title), self.digest.slopes.clone()?);
+        let title = format!("{}, as mean ± SD", cell_table_title(&self.model.results));
+        let (inside, slopes) = (self.pane(&title), self.model.slopes.clone()?);
         let mut rows = [vec![slopes.header], slopes.rows].concat();
         if !self.painter.table(inside, &rows, 1, self.state.line) {
             for measures in rows.iter_mut().filter_map(|row| row.get_mut(2..)) {
@@ -124,7 +122,7 @@ impl<'a> Page<'a, '_> {
     fn findings(&mut self) -> Option<()> {
         let inside = self.pane("Findings");
         let mut lines = Vec::new();
-        for finding in &self.digest.findings {
+        for finding in &self.model.findings {
             lines.extend(wrapped(&finding.lead, inside.width.into()).into_iter().map(|words| (words, BOLD)));
             let points = finding
                 .points
@@ -150,7 +148,7 @@ impl<'a> Page<'a, '_> {
         };
         let inside =
             self.pane(&format!("{}: subjects (·), mean (●) and 95 % interval", title_with_unit(measure)));
-        let (cells, summary) = (&self.digest.cells, &self.digest.results.summary);
+        let (cells, summary) = (&self.model.cells, &self.model.results.summary);
         let values: Vec<_> = cells.iter().map(|cell| cell.by_subject(summary, measure.name())).collect();
         let all = || values.iter().flat_map(|by_subject| by_subject.values().copied());
         let range = (all().fold(f64::INFINITY, f64::min), all().fold(f64::NEG_INFINITY, f64::max));
@@ -202,9 +200,9 @@ impl<'a> Page<'a, '_> {
     }
 
     fn courses(&mut self) -> Option<()> {
-        let (digest, chosen) = (self.digest, self.state.line);
+        let (model, chosen) = (self.model, self.state.line);
         let Some((index, measure)) =
-            self.measure(|index, _| digest.courses[index].iter().any(|course| !course.is_empty()))
+            self.measure(|index, _| model.courses[index].iter().any(|course| !course.is_empty()))
         else {
             return self.nothing("No measure was followed over time.");
         };
@@ -212,25 +210,25 @@ impl<'a> Page<'a, '_> {
             self.pane(&format!("{} over the window, averaged over subjects", title_with_unit(measure)));
         let plot = self.legend(
             inside,
-            &digest.cells.iter().map(|cell| short_title(cell, 15)).collect::<Vec<_>>(),
+            &model.cells.iter().map(|cell| short_title(cell, 15)).collect::<Vec<_>>(),
             Some(chosen),
         );
         let theme = self.painter.theme;
-        let mut curves: Vec<_> = digest.courses[index]
+        let mut curves: Vec<_> = model.courses[index]
             .iter()
             .enumerate()
             .map(|(cell, course)| (course.clone(), theme.series(cell), true))
             .collect();
         // The chosen one is drawn last and bold; with no colour it is the only one that is joined.
         curves.iter_mut().for_each(|curve| curve.2 = theme != super::Theme::NoColour);
-        curves.push((digest.courses[index].get(chosen)?.clone(), theme.series(chosen).bold(), true));
+        curves.push((model.courses[index].get(chosen)?.clone(), theme.series(chosen).bold(), true));
         self.painter.plot(plot, &curves, " s");
         Some(())
     }
 
     fn spectra(&mut self) -> Option<()> {
         let (Some(cell), Some(spectra)) =
-            (self.digest.cells.get(self.state.line), self.digest.spectra.get(self.state.line))
+            (self.model.cells.get(self.state.line), self.model.spectra.get(self.state.line))
         else {
             return self.nothing("There are no spectra.");
         };
@@ -245,22 +243,21 @@ impl<'a> Page<'a, '_> {
     }
 
     fn paired(&mut self) -> Option<()> {
-        let (digest, summary) = (self.digest, &self.digest.results.summary);
-        let Some(cells) =
-            digest.pairs.get(self.state.line).map(|pair| pair.map(|index| &digest.cells[index]))
+        let (model, summary) = (self.model, &self.model.results.summary);
+        let Some(cells) = model.pairs.get(self.state.line).map(|pair| pair.map(|index| &model.cells[index]))
         else {
             return self.nothing("No level was recorded both before and after.");
         };
         let inside = self.pane(&format!("{} against {}", cells[1].title(), cells[0].title()));
-        let rows = digest.measures.iter().filter_map(|name| {
-            let is_ours = |test: &&myogrid_engine::study::Tested| {
+        let rows = model.measures.iter().filter_map(|name| {
+            let is_ours = |test: &&ComparisonResult| {
                 test.cells.iter().map(|c| &c.labels).eq([&cells[1].labels, &cells[0].labels])
             };
-            let test = digest
+            let test = model
                 .results
                 .tests
                 .iter()
-                .filter(|test| test.measure == *name && test.test == "paired-t")
+                .filter(|test| test.measure == *name && test.test == TestKind::PairedT)
                 .find(is_ours)?;
             let [first, second] = cells.map(|cell| cell.by_subject(summary, name));
             let mean = |of: &std::collections::BTreeMap<String, f64>| {
@@ -290,7 +287,7 @@ impl<'a> Page<'a, '_> {
     }
 
     fn recovery(&mut self) -> Option<()> {
-        let curves = &self.digest.results.recovery;
+        let curves = &self.model.results.recovery;
         let Some((_, measure)) = self.measure(|_, name| curves.iter().any(|curve| curve.measure == name))
         else {
             return self.nothing(
@@ -299,11 +296,7 @@ impl<'a> Page<'a, '_> {
         };
         let own: Vec<_> = curves.iter().filter(|curve| curve.measure == measure.name()).collect();
         let curve = own[self.state.line % own.len()];
-        let inside = self.pane(&format!(
-            "{} at {}, as % of before",
-            myogrid_engine::results::format::title(measure.name()),
-            curve.cell.title()
-        ));
+        let inside = self.pane(&format!("{} at {}, as % of before", measure.label(), curve.cell.title()));
         let back = curve.recovery_time().map_or_else(
             |reason| reason.to_string(),
             |minutes| format!("back within 5 % after {minutes:.1} min"),
@@ -337,13 +330,16 @@ impl<'a> Page<'a, '_> {
     }
 
     fn tests(&mut self) -> Option<()> {
-        let tests = &self.digest.results.tests;
+        let tests = &self.model.results.tests;
         let Some((_, measure)) = self.measure(|_, name| tests.iter().any(|test| test.measure == name)) else {
             return self.nothing("The study has nothing to compare.");
         };
         let inside = self.pane(&title_with_unit(measure));
         let rows = tests.iter().filter(|test| test.measure == measure.name()).map(|test| {
-            let within = test.within().replace("condition=", "").replace("level=", "");
+            let short = |(name, value): (&str, String)| {
+                if ["condition", "level"].contains(&name) { value } else { format!("{name}={value}") }
+            };
+            let within = test.held_fixed().into_iter().map(short).collect::<Vec<_>>().join("; ");
             let values =
                 within.split("; ").map(|label| label.split_once('=').map_or(label, |(_, value)| value));
             let within = if inside.width < 110 { values.collect::<Vec<_>>().join("; ") } else { within };
@@ -351,7 +347,7 @@ impl<'a> Page<'a, '_> {
             vec![
                 test.comparison.clone(),
                 within,
-                test.test.into(),
+                test.test.name().into(),
                 test.found.n.to_string(),
                 estimate,
                 p_value(test.p_holm),

@@ -3,7 +3,7 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, line, narrowed, tail, visible};
 use crate::app::{App, Progress};
 use crate::bindings::Action;
-use crate::update::study::Standing;
+use crate::update::study::RowStatus;
 
 fn bar(painter: &mut Painter, area: Rect, share: f64) {
     let rest = painter.text(
@@ -81,9 +81,9 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
                 bar(painter, rest, *share);
                 continue;
             }
-            Progress::Waiting => (Standing::NotRun, "waiting"),
-            Progress::Done => (Standing::Good, "done"),
-            Progress::Failed(_) => (Standing::Failed, "failed"),
+            Progress::Waiting => (RowStatus::NotRun, "waiting"),
+            Progress::Done => (RowStatus::Good, "done"),
+            Progress::Failed(_) => (RowStatus::Failed, "failed"),
         };
         let (mark, style) = theme.standing(standing);
         painter.text(rest, &format!("{mark} {word}"), style);

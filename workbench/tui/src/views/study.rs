@@ -1,13 +1,13 @@
 use std::collections::BTreeMap;
 
-use myogrid_engine::study::Entry;
+use myogrid_study::Entry;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, line, narrowed, tail, visible};
 use crate::app::App;
 use crate::bindings::Action;
 use crate::project::Project;
-use crate::update::study::{Standing, columns};
+use crate::update::study::{RowStatus, columns};
 
 pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let [main, notes] = Layout::vertical([Constraint::Fill(1), Constraint::Length(5)]).areas(area);
@@ -27,7 +27,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
         .iter()
         .filter(|problem| problem.line.is_none())
         .map(|problem| problem.message.clone());
-    let is_stale = app.results.digest.as_ref().is_some_and(|digest| digest.files != project.files);
+    let is_stale = app.results.model.as_ref().is_some_and(|model| model.files != project.files);
     let words: Vec<_> = own
         .into_iter()
         .chain(general)
@@ -35,14 +35,14 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
         .collect();
     let inside = after(painter.pane(notes, &tail(app.entry().map_or("", |entry| &entry.file), 70)), 1);
     match (words.is_empty(), standing) {
-        (true, Standing::NotRun) => {
+        (true, RowStatus::NotRun) => {
             painter.paragraph(inside, "Enter shows this recording, and r runs them all.", app.theme.faint())
         }
         (true, _) => painter.paragraph(inside, "Nothing to note.", app.theme.faint()),
         _ => painter.paragraph(
             inside,
             &words.join("\n"),
-            if standing == Standing::Failed { app.theme.error() } else { app.theme.warning() },
+            if standing == RowStatus::Failed { app.theme.error() } else { app.theme.warning() },
         ),
     };
 }
@@ -65,7 +65,7 @@ fn list(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let entries = &project.study.entries;
     let inside =
         after(painter.pane(area, &format!("Recording {} of {}", app.study.row + 1, entries.len())), 1);
-    let (design, keys) = (&project.study.design, columns(&project.study.design));
+    let (design, keys) = (&project.study.design, columns(&project.study));
     let (headers, mut widths): (Vec<_>, Vec<_>) =
         keys.iter().map(|key| header(key)).chain([("state", 9)]).unzip();
     widths[0] = usize::from(inside.width)
@@ -113,7 +113,7 @@ fn list(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
 
 /// Subjects down, levels and conditions across, and a mark for each recording.
 fn overview(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
-    let (entries, conditions) = (&project.study.entries, &project.study.design.protocol.conditions);
+    let (entries, conditions) = (&project.study.entries, &project.study.design.spec.conditions);
     let inside = after(painter.pane(area, "Subjects by level and condition"), 1);
     let cell_of = |entry: &Entry| {
         let order =
@@ -158,10 +158,10 @@ fn overview(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     }
     let mut rest = line(inside, usize::from(inside.height) - 1);
     for (standing, word) in [
-        (Standing::Good, "good"),
-        (Standing::Check, "check"),
-        (Standing::Failed, "failed or incomplete"),
-        (Standing::NotRun, "not run"),
+        (RowStatus::Good, "good"),
+        (RowStatus::Check, "check"),
+        (RowStatus::Failed, "failed or incomplete"),
+        (RowStatus::NotRun, "not run"),
     ] {
         let (mark, style) = app.theme.standing(standing);
         rest = painter.text(rest, &format!("{mark} {word}   "), style);

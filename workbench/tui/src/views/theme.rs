@@ -2,7 +2,7 @@
 
 use ratatui::style::{Color, Style};
 
-use crate::update::study::Standing;
+use crate::update::study::RowStatus;
 
 const SERIES: [u8; 8] = [71, 37, 32, 62, 133, 166, 168, 136];
 
@@ -50,12 +50,12 @@ impl Theme {
         self.ink(SERIES[index % SERIES.len()])
     }
 
-    pub fn standing(self, standing: Standing) -> (&'static str, Style) {
+    pub fn standing(self, standing: RowStatus) -> (&'static str, Style) {
         match standing {
-            Standing::Good => ("✓", self.ink(35)),
-            Standing::NotRun => ("·", self.faint()),
-            Standing::Check => ("!", self.warning().bold()),
-            Standing::Failed => ("✗", self.error()),
+            RowStatus::Good => ("✓", self.ink(35)),
+            RowStatus::NotRun => ("·", self.faint()),
+            RowStatus::Check => ("!", self.warning().bold()),
+            RowStatus::Failed => ("✗", self.error()),
         }
     }
 

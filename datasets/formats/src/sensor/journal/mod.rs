@@ -14,7 +14,7 @@ pub use reader::Reader;
 pub use record::{MAX_FRAMES, Record};
 
 use super::{Frame, Outline, Settings};
-use crate::draft::Draft;
+use crate::import::RecordingBuilder;
 use crate::limits;
 
 const MAGIC: &[u8] = b"\x89myogrid journal\n";
@@ -61,15 +61,15 @@ pub fn scan(source: impl Read, mut take: impl FnMut(&[Frame])) -> Result<Outline
     Ok(outline)
 }
 
-pub(crate) fn read(path: &Path) -> Result<Draft> {
+pub(crate) fn read(path: &Path) -> Result<RecordingBuilder> {
     let mut frames = Vec::new();
     let outline = scan(File::open(path)?.take(limits::MAX_BYTES), |more| frames.extend(more))?;
-    let mut draft = outline.draft(&frames, "myogrid journal")?;
-    draft.warnings.push(format!(
+    let mut builder = outline.builder(&frames, "myogrid journal")?;
+    builder.warnings.push(format!(
         "this live recording was interrupted or is still running, and {:.1} s were recovered from its journal; \
          for other programs to read it, finish it with `myogrid live --recover FILE`",
         outline.duration()
     ));
-    draft.warnings.extend(outline.damage_warning());
-    Ok(draft)
+    builder.warnings.extend(outline.damage_warning());
+    Ok(builder)
 }

@@ -1,5 +1,5 @@
+use myogrid_cluster as cluster;
 use myogrid_core::Result;
-use myogrid_engine::cluster;
 
 use crate::commands::Status;
 use crate::commands::run::Target;

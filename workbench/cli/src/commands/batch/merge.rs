@@ -1,8 +1,9 @@
+use myogrid_cluster as cluster;
 use myogrid_core::Result;
-use myogrid_engine::cluster;
+use myogrid_study::{StudyRun, open_cache};
 
 use crate::arguments::Running;
-use crate::commands::run::{Choices, Target, conclude, open_cache};
+use crate::commands::run::{Choices, Target, conclude};
 use crate::commands::{Status, with_progress};
 
 #[derive(clap::Args)]
@@ -23,8 +24,8 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { target, no_report, choices, running }: &Arguments) -> Result<Status> {
-    let (batch, out) = (choices.batch(target)?.with_figures(!no_report), target.results()?);
-    let cache = open_cache(&batch, &out)?;
-    let results = with_progress(running, |pool, tell| cluster::merge(&batch, &cache, pool, tell))?;
-    conclude(&results, &cache, &out, running.json, !no_report)
+    let (analysis, folder) = (choices.analysis(target)?.with_figures(!no_report), target.results()?);
+    let cache = open_cache(&analysis, &folder)?;
+    let results = with_progress(running, |pool, on_event| cluster::merge(&analysis, &cache, pool, on_event))?;
+    conclude(&StudyRun { results, folder, cache }, running.json, !no_report)
 }

@@ -7,6 +7,7 @@ pub mod slurm;
 mod stage;
 mod status;
 
+use myogrid_cluster::STAGE_ARGUMENT;
 use myogrid_core::Result;
 
 use super::Status;
@@ -20,7 +21,7 @@ pub enum Command {
     Merge(merge::Arguments),
     /// End a study's Slurm jobs, keeping what they have done
     Cancel(Target),
-    #[command(hide = true, name = myogrid_engine::cluster::STAGE_ARGUMENT)]
+    #[command(hide = true, name = STAGE_ARGUMENT)]
     Stage(stage::Arguments),
 }
 

@@ -4,9 +4,10 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use myogrid_cluster as cluster;
+use myogrid_cluster::{Merged, Submission, Submitted};
 use myogrid_core::{Error, Result};
-use myogrid_engine::cluster::{self, Merged, SlurmSettings, Submission, Submitted};
-use myogrid_engine::study::{Batch, Study};
+use myogrid_study::{Analysis, SlurmSettings, Study};
 
 use super::status;
 use crate::arguments::Running;
@@ -90,7 +91,7 @@ impl Options {
     pub fn submit(
         &self,
         study: &Study,
-        batch: &Batch,
+        analysis: &Analysis,
         out: &Path,
         running: &Running,
         with_report: bool,
@@ -102,16 +103,16 @@ impl Options {
             step_time_limit: running.pool().time_limit,
         };
         if self.dry_run {
-            return print_text(&cluster::dry_run(batch, out, &submission)?).map(|()| Status::Done);
+            return print_text(&cluster::dry_run(analysis, out, &submission)?).map(|()| Status::Done);
         }
-        let Submitted { jobs, recordings, done, tasks, logs } = cluster::submit(batch, out, &submission)?;
+        let Submitted { jobs, recordings, done, tasks, logs } = cluster::submit(analysis, out, &submission)?;
         view::note(format_args!(
             "Submitted job {}: {recordings} recordings in {tasks} tasks, then the merge; {done} were done already.\nThe logs are in {}",
             jobs.join(", "),
             logs.display()
         ));
         if self.wait {
-            return wait(batch, out);
+            return wait(analysis, out);
         }
         view::note("Follow it with `myogrid status`, or end it with `myogrid cancel`.");
         Ok(Status::Done)
@@ -123,11 +124,11 @@ fn print_text(text: &str) -> Result<()> {
 }
 
 /// Tells of each change until the jobs have ended, and then passes on what the merge said.
-fn wait(batch: &Batch, out: &Path) -> Result<Status> {
+fn wait(analysis: &Analysis, out: &Path) -> Result<Status> {
     let (start, mut said, mut unanswered) = (Instant::now(), String::new(), 0);
     let last = loop {
         let asked = Instant::now();
-        match cluster::status(out, &|| Ok(batch.clone())) {
+        match cluster::status(out, &|| Ok(analysis.clone())) {
             Ok(now) if !now.is_active() => break now,
             Ok(now) => {
                 let line = status::headline(&now);

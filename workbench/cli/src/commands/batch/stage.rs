@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use myogrid_cluster::{Stage, StageOutcome};
 use myogrid_core::Result;
-use myogrid_engine::cluster::{Stage, StageOutcome};
 
 use super::shard::tell_of_failures;
 use crate::commands::Status;
@@ -18,15 +18,12 @@ pub struct Arguments {
 
 pub fn run(Arguments { job, stage, task }: &Arguments) -> Result<Status> {
     let stage = Stage::find(job, stage, *task)?;
-    let (outcome, cache) = stage.run()?;
-    let status = match outcome {
-        StageOutcome::Cached(failures) => {
-            tell_of_cache(cache.tally());
+    let status = match stage.run()? {
+        StageOutcome::Cached(failures, stats) => {
+            tell_of_cache(stats);
             tell_of_failures(&failures)
         }
-        StageOutcome::Merged { results, folder, with_report, json } => {
-            conclude(&results, &cache, &folder, json, with_report)?
-        }
+        StageOutcome::Merged { run, with_report, json } => conclude(&run, json, with_report)?,
     };
     stage.finish(status as u8).map(|()| status)
 }

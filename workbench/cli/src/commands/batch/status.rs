@@ -1,5 +1,6 @@
+use myogrid_cluster as cluster;
+use myogrid_cluster::{JobStatus, State};
 use myogrid_core::Result;
-use myogrid_engine::cluster::{self, JobStatus, State};
 use serde_json::{Value, json};
 
 use crate::commands::Status;
@@ -28,7 +29,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { target, all, json, choices }: &Arguments) -> Result<Status> {
-    let status = cluster::status(&target.results()?, &|| choices.batch(target))?;
+    let status = cluster::status(&target.results()?, &|| choices.analysis(target))?;
     if *json { view::json(&as_json(&status)) } else { view::print(&lines(&status, *all)) }?;
     let merge_failed = status.job.as_ref().is_some_and(|job| reason(&job.merge).is_some());
     Ok(if merge_failed || status.count("failed") > 0 { Status::SomeFailed } else { Status::Done })

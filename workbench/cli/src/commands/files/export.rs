@@ -2,10 +2,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Error, Result, ensure, store};
-use myogrid_engine::plugins::Catalog;
-use myogrid_engine::study::{Entry, Study};
 use myogrid_formats::bids::{Export, Labels};
 use myogrid_formats::{GridChoice, ReadOptions};
+use myogrid_host::Catalog;
+use myogrid_runner::open_recording;
+use myogrid_study::{Entry, Study};
 
 use crate::arguments::{Plugins, Reading};
 use crate::commands::Status;
@@ -81,7 +82,7 @@ fn add_recordings(export: &mut Export, study: &Study, catalog: &Catalog) -> BTre
             (&other.path, &other.subject, read) == (&entry.path, &entry.subject, &options)
         });
         let add = || {
-            let opened = catalog.open(&entry.path, &options)?;
+            let opened = open_recording(catalog, &entry.path, &options)?;
             let (path, warnings) = export
                 .add(&opened.recording, &labels(study, entry))
                 .map_err(|error| error.in_file(&entry.path))?;

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
 use myogrid_core::{Grid, Result, Signal, Track, TrackKind};
-use myogrid_engine::results::format::significant;
 use myogrid_formats::Opened;
+use myogrid_report::format::significant;
 use serde_json::{Value, json};
 
 use crate::arguments::{Plugins, Reading};

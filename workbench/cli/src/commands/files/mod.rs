@@ -8,6 +8,7 @@ use std::path::Path;
 
 use myogrid_core::Result;
 use myogrid_formats::Opened;
+use myogrid_runner::open_recording;
 
 use super::Status;
 use crate::arguments::{Plugins, Reading, recording_options};
@@ -33,7 +34,7 @@ pub fn run(command: &Command) -> Result<Status> {
 
 /// Reads a recording, and tells of what was assumed.
 fn open(file: &Path, reading: &Reading, plugins: &Plugins) -> Result<Opened> {
-    let opened = plugins.catalog()?.open(file, &recording_options(&reading.given())?.read)?;
+    let opened = open_recording(&plugins.catalog()?, file, &recording_options(&reading.given())?.read)?;
     opened.warnings.iter().for_each(|warning| view::warning(format_args!("{}: {warning}", file.display())));
     Ok(opened)
 }

@@ -4,13 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::ArgGroup;
 use myogrid_core::{Result, bail, ensure};
-use myogrid_engine::options::RecordingOptions;
-use myogrid_engine::pipeline::Overrides;
-use myogrid_engine::plugins::Catalog;
-use myogrid_engine::windowed::WindowPlan;
 use myogrid_formats::sensor::Settings;
 use myogrid_formats::{GridChoice, text};
+use myogrid_host::Catalog;
 use myogrid_live::{Replay, Sensor, Session, Stages};
+use myogrid_pipeline::{Overrides, RecordingOptions};
+use myogrid_runner::{WindowPlan, open_recording};
 
 use crate::arguments::{ByHand, Given, Reading, Steps, recording_options};
 
@@ -136,7 +135,8 @@ impl Arguments {
     }
 
     pub(super) fn record(&self, port: &str, out: &Path) -> Result<Session> {
-        if let Some((name, _)) = self.given().iter().find(|(name, _)| !["rate", "sensor_gain"].contains(name))
+        if let Some((name, _)) =
+            self.given().iter().find(|(name, _)| !["rate", "sensor_gain"].contains(&name.as_str()))
         {
             bail!("`--{}` is only for `--replay`; leave it out", name.replace('_', "-"));
         }
@@ -155,7 +155,7 @@ impl Arguments {
 
     pub(super) fn replay(&self, file: &Path, warnings: &mut Vec<String>) -> Result<Session> {
         let (times, others): (Given, Given) =
-            self.given().into_iter().partition(|(name, _)| ["from", "to"].contains(name));
+            self.given().into_iter().partition(|(name, _)| ["from", "to"].contains(&name.as_str()));
         ensure!(
             others.iter().all(|(name, _)| *name != "contraction"),
             "a replay looks for no contractions; choose its part with `--from` and `--to`"
@@ -169,7 +169,7 @@ impl Arguments {
                 .transpose()
         };
         let (options, catalog) = (recording_options(&others)?, self.steps.plugins.catalog()?);
-        let opened = catalog.open(file, &options.read)?;
+        let opened = open_recording(&catalog, file, &options.read)?;
         warnings.extend(opened.warnings);
         let grid = if let Some(GridChoice::Number(number)) = options.read.grid { number } else { 1 };
         let replay = Replay::new(opened.recording, grid, time("from")?, time("to")?, self.duration);

@@ -8,14 +8,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
-pub use arguments::{Arguments, speed};
 use myogrid_core::Result;
 use myogrid_formats::sensor::Health;
-use myogrid_live::{Mark, News, Saved, Session, Window};
+use myogrid_host::Catalog;
+use myogrid_live::{Mark, Saved, Session, SessionEvent, Window};
+use myogrid_pipeline::Overrides;
+use myogrid_runner::WindowPlan;
 use signal_hook::consts::signal;
 
 use super::Status;
 use crate::view;
+
+pub use arguments::{Arguments, speed};
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
     if let Some(file) = &arguments.recover {
@@ -48,7 +52,11 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
         view::note(format_args!(
             "{title}: windows of {length} s, one every {step} s. Enter starts the next stage, and Ctrl-C stops."
         ));
-        let line = if arguments.json { view::live::json } else { view::live::line };
+        let trended = plan.measure_in_role(myogrid_live::TRENDED).map_or_else(stock_trended_measure, Ok)?;
+        let line = |window: &Window, health| match arguments.json {
+            true => view::live::json(window, health, &trended),
+            false => view::live::line(window, health),
+        };
         let typed = myogrid_live::typed_lines();
         follow(&mut session, &interrupted, Some(&typed), |window, health| {
             view::print(&[line(window, health)])
@@ -75,6 +83,13 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     Ok(if has_failed { Status::NothingDone } else { Status::Done })
 }
 
+/// The JSON has the same keys for a pipeline that lacks the measure, with no values.
+fn stock_trended_measure() -> Result<String> {
+    let catalog = Catalog::linked();
+    let plan = WindowPlan::new(Overrides::default().pipeline(&catalog)?.plan(&catalog)?)?;
+    Ok(plan.measure_in_role(myogrid_live::TRENDED).unwrap_or_default())
+}
+
 /// Tells the session's news until it has finished. An interrupt stops it, and a second one its measuring too.
 fn follow(
     session: &mut Session,
@@ -90,21 +105,23 @@ fn follow(
         for line in typed.iter().flat_map(|typed| typed.try_iter()) {
             session.mark(&line).unwrap_or_else(view::warning);
         }
-        match session.next_news(Duration::from_millis(20)) {
-            Some(News::Window(window)) => {
-                let health = session.present().status.health;
+        match session.next_event(Duration::from_millis(20)) {
+            Some(SessionEvent::Window(window)) => {
+                let health = session.state().status.health;
                 printed = printed.and_then(|()| print(&window, health));
                 for warning in window.warnings.iter().filter(|warning| !told.contains(*warning)) {
                     view::warning(format_args!("from {:.1} s: {warning}", window.from));
                 }
                 told = window.warnings;
             }
-            Some(News::Mark(time, Mark::Start(name))) => {
+            Some(SessionEvent::Mark(time, Mark::Start(name))) => {
                 view::note(format_args!("Stage {name} starts at {time:.1} s"))
             }
-            Some(News::Mark(time, Mark::End)) => view::note(format_args!("The stage ends at {time:.1} s")),
-            Some(News::Warning(warning)) => view::warning(warning),
-            Some(News::Glance(_)) | None => {}
+            Some(SessionEvent::Mark(time, Mark::End)) => {
+                view::note(format_args!("The stage ends at {time:.1} s"))
+            }
+            Some(SessionEvent::Warning(warning)) => view::warning(warning),
+            Some(SessionEvent::Preview(_)) | None => {}
         }
     }
     printed

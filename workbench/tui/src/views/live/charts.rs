@@ -1,31 +1,28 @@
 //! The spectrum of the last moment, and the windows' measures over time.
 
 use myogrid_core::{Column, Table};
-use myogrid_engine::results::curves::Curve;
-use myogrid_engine::results::format::{capitalised, fixed, significant, title_with_unit};
 use myogrid_live::{Session, Status, TRENDED, Window};
+use myogrid_report::format::{capitalised, fixed, significant, title_with_unit};
+use myogrid_report::{Curve, spectrum_in};
+use myogrid_sdk::role::column as role;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::super::painter::Painter;
 use crate::live::Watch;
 
-/// The measures that lead, in this order.
-const FIRST: [&str; 4] = [TRENDED, "mnf", "cv", "rms"];
+/// The roles of the measures that lead, in this order.
+const FIRST: [&str; 4] = [TRENDED, role::MEAN_FREQUENCY, role::VELOCITY, role::AMPLITUDE];
 
 /// A window's measures, the usual ones first.
 pub fn measures(window: &Window) -> Vec<&Column> {
     let mut columns: Vec<_> = window.measures.iter().flat_map(Table::columns).collect();
-    columns.sort_by_key(|column| FIRST.iter().position(|name| *name == column.name()).unwrap_or(FIRST.len()));
+    columns.sort_by_key(|column| FIRST.iter().position(|role| *role == column.role()).unwrap_or(FIRST.len()));
     columns
 }
 
 /// The % of the power in each Hz, averaged down to about `count` points.
 fn averaged_spectrum(spectra: &Table, count: usize) -> Curve {
-    let point = |row| Some((spectra.number("frequency", row)?, 100.0 * spectra.number("power_norm", row)?));
-    let bins: Curve = (0..spectra.rows())
-        .filter(|&row| spectra.text("segment", row) == "whole")
-        .filter_map(point)
-        .collect();
+    let bins = spectrum_in(spectra, 0..spectra.rows(), "whole");
     // The axis ends at the first of 500, 1000, … Hz that has nearly all the power under it.
     let under = |top: f64| bins.iter().filter(|bin| bin.0 <= top).map(|bin| bin.1).sum::<f64>();
     let top =
@@ -40,15 +37,19 @@ fn averaged_spectrum(spectra: &Table, count: usize) -> Curve {
 
 pub fn spectrum(painter: &mut Painter, area: Rect, watch: &Watch, status: &Status) {
     let faint = watch.theme.faint();
-    let Some(glance) = &watch.glance else {
+    let Some(preview) = &watch.preview else {
         let inside = painter.pane(area, "Spectrum");
         painter.paragraph(inside, "It needs a moment of unbroken signal.", faint);
         return;
     };
-    let is_old = status.time - glance.to > 2.0;
-    let when = if is_old { format!("at {:.0} s", glance.to) } else { format!("last {} s", glance.seconds) };
+    let is_old = status.time - preview.to > 2.0;
+    let when = if is_old { format!("at {:.0} s", preview.to) } else { format!("last {} s", preview.seconds) };
     let inside = painter.pane(area, &format!("Spectrum (%/Hz), {when}"));
-    match glance.tables.as_ref().map(|tables| tables.get("spectra")) {
+    match preview
+        .tables
+        .as_ref()
+        .map(|tables| tables.values().find(|table| table.column_in_role(role::RELATIVE_POWER).is_some()))
+    {
         Ok(spectra) => {
             let curve = spectra.map(|spectra| averaged_spectrum(spectra, 2 * usize::from(inside.width)));
             let style = if is_old { faint } else { watch.theme.series(0) };
@@ -74,7 +75,7 @@ pub fn courses(painter: &mut Painter, area: Rect, watch: &Watch, session: &Sessi
 
 fn course(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session, column: &Column) {
     let (mut heading, mut curves) = (title_with_unit(column), Vec::new());
-    let is_trended = column.name() == TRENDED;
+    let is_trended = session.plan().measure_in_role(TRENDED).is_some_and(|name| name == column.name());
     let point = |window: &Window| Some((window.time(), window.measure(column.name()).ok()?));
     let are_neighbours = |a: &Window, b: &Window| {
         b.from - a.from < 1.5 * session.plan().step() && point(a).and(point(b)).is_some()

@@ -6,8 +6,8 @@ mod trace;
 use std::time::Duration;
 
 use myogrid_core::Table;
-use myogrid_engine::results::format::{MISSING, capitalised, counted, significant, title};
 use myogrid_live::{Link, Mark, Session, Status};
+use myogrid_report::format::{MISSING, capitalised, counted, significant};
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -37,8 +37,8 @@ pub fn draw(frame: &mut Frame, watch: &Watch, session: &Session) {
         return;
     }
     let (status, grid, channels) = {
-        let present = session.present();
-        (present.status, present.emg.header().geometry, present.emg.header().channels.len())
+        let state = session.state();
+        (state.status, state.emg.header().geometry, state.emg.header().channels.len())
     };
     let message = message(watch, &status);
     let message_lines = message.as_ref().map_or(0, |(words, _)| wrapped(words, area.width.into()).len());
@@ -118,9 +118,13 @@ fn message(watch: &Watch, status: &Status) -> Option<(String, Style)> {
 }
 
 fn heat_map(painter: &mut Painter, area: Rect, watch: &Watch, size: (usize, usize)) {
-    let tables = watch.glance.as_ref().and_then(|glance| glance.tables.as_ref().ok());
+    let tables = watch.preview.as_ref().and_then(|preview| preview.tables.as_ref().ok());
     let none = Table::default();
-    let both = tables.and_then(|tables| Some((tables.get("channels")?, tables.get("iz").unwrap_or(&none))));
+    let is_of_zones = |(name, table): &(&String, &Table)| {
+        *name != "summary" && table.column_in_role(myogrid_sdk::role::column::ZONE).is_some()
+    };
+    let zones = tables.and_then(|tables| tables.iter().find(is_of_zones)).map_or(&none, |(_, zones)| zones);
+    let both = tables.and_then(|tables| Some((tables.get("channels")?, zones)));
     if !both.is_some_and(|both| map::draw_measure(painter, area, both, size, watch.mapped)) {
         painter.pane(area, "Map");
     }
@@ -135,7 +139,7 @@ fn latest_window(painter: &mut Painter, area: Rect, watch: &Watch, session: &Ses
     let mut rest = painter.text(area, &format!("{:.1}–{:.1} s", window.from, window.to), faint);
     for column in charts::measures(window) {
         let value = column.number(0).map(|value| format!("{} {}", significant(value, 3), column.unit()));
-        let (name, value) = (format!("  {} ", title(column.name())), value.unwrap_or(MISSING.into()));
+        let (name, value) = (format!("  {} ", column.label()), value.unwrap_or(MISSING.into()));
         if name.chars().count() + value.chars().count() > rest.width.into() {
             break;
         }
@@ -146,7 +150,7 @@ fn latest_window(painter: &mut Painter, area: Rect, watch: &Watch, session: &Ses
 
 fn health(painter: &mut Painter, area: Rect, session: &Session, status: &Status) {
     let Some(health) = status.health else { return };
-    let (theme, stated) = (painter.theme, session.present().emg.header().rate);
+    let (theme, stated) = (painter.theme, session.state().emg.header().rate);
     let (rate, style) = match health.measured.filter(|_| status.link != Link::Lost) {
         Some(measured) if measured.doubt(stated).is_some() => {
             (format!("{:.0} frames/s, not {stated}", measured.rate), theme.error())

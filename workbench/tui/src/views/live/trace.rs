@@ -1,7 +1,7 @@
 //! The scrolling EMG and its envelope.
 
-use myogrid_engine::results::format::significant;
-use myogrid_live::{Present, Session};
+use myogrid_live::{LiveState, Session};
+use myogrid_report::format::significant;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
@@ -14,8 +14,8 @@ const LABEL_WIDTH: usize = 9;
 const SMOOTHING: f64 = 0.1;
 
 fn mean(samples: &[f32]) -> f32 {
-    let present = || samples.iter().filter(|x| x.is_finite());
-    (present().map(|&x| f64::from(x)).sum::<f64>() / present().count() as f64) as f32
+    let state = || samples.iter().filter(|x| x.is_finite());
+    (state().map(|&x| f64::from(x)).sum::<f64>() / state().count() as f64) as f32
 }
 
 /// For each of `count` columns of dots, the samples under it and `reach` more before them.
@@ -60,18 +60,18 @@ fn strip(
 }
 
 pub fn draw(painter: &mut Painter, area: Rect, watch: &Watch, session: &Session) {
-    let present = session.present();
-    let (times, header) = (present.status.time - Present::SECONDS..present.status.time, present.emg.header());
-    let mut emg = present.emg.channel(watch.channel, times.clone());
-    let envelope = present.envelope.as_ref().map(|tape| tape.channel(0, times));
+    let state = session.state();
+    let (times, header) = (state.status.time - LiveState::SECONDS..state.status.time, state.emg.header());
+    let mut emg = state.emg.channel(watch.channel, times.clone());
+    let envelope = state.envelope.as_ref().map(|buffer| buffer.channel(0, times));
     let (channel, reach) = (&header.channels[watch.channel], header.frames_in(SMOOTHING));
     let name = match channel.position {
         Some(place) => format!("Channel {} (row {}, column {})", watch.channel + 1, place.row, place.column),
         None => tail(&channel.name, 30),
     };
-    drop(present);
+    drop(state);
 
-    let inside = painter.pane(area, &format!("{name}, last {} s", Present::SECONDS));
+    let inside = painter.pane(area, &format!("{name}, last {} s", LiveState::SECONDS));
     let [upper, lower] = Layout::vertical([Fill(1), Length((inside.height / 3).max(2))]).areas(inside);
     let (count, offset) = (2 * usize::from(after(inside, LABEL_WIDTH).width), mean(&emg));
     emg.iter_mut().for_each(|x| *x -= offset);

@@ -1,0 +1,170 @@
+//! What a file states, and the one pass that makes a recording of it.
+
+mod amplitude;
+mod force;
+mod labels;
+mod placing;
+mod trace;
+
+use std::collections::BTreeMap;
+
+use myogrid_core::{Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind, ensure};
+pub(crate) use trace::Trace;
+
+use crate::{GridChoice, ReadOptions, sensor, units};
+
+/// Channels that belong together, in the file's own unit.
+pub(crate) struct Block {
+    pub kind: TrackKind,
+    pub signal: Signal<'static>,
+    pub grid: Option<Grid>,
+    /// Whether the channels may be in any order, so that no wiring table applies to them.
+    pub is_placed_by_file: bool,
+    pub muscle: Option<String>,
+}
+
+/// A recording and what there is to say about reading it.
+#[derive(Debug)]
+pub struct Opened {
+    /// The recording.
+    pub recording: Recording,
+    /// The name of the file's format.
+    pub format: &'static str,
+    /// What was assumed, and what looks wrong.
+    pub warnings: Vec<String>,
+}
+
+/// What had to be assumed. The warning lapses when the user gives that option.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Assumption {
+    Grid,
+    /// That channels without a grid are bipolar.
+    Pairs,
+    Spacing,
+    Orientation,
+    Montage,
+    Rate,
+    Unit,
+    Force,
+}
+
+impl Assumption {
+    fn is_settled_by(self, options: &ReadOptions) -> bool {
+        let has_grid = !matches!(options.grid, None | Some(GridChoice::Number(_)));
+        match self {
+            Self::Grid => has_grid || options.montage == Some(crate::Montage::Bipolar),
+            Self::Pairs => has_grid || options.montage.is_some(),
+            Self::Spacing => has_grid || options.ied_mm.is_some(),
+            Self::Orientation => options.orientation.is_some(),
+            Self::Montage => options.montage.is_some(),
+            Self::Rate => options.rate.is_some(),
+            Self::Unit => options.unit.is_some(),
+            Self::Force => options.force.is_some(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct RecordingBuilder {
+    pub format: &'static str,
+    /// In file order. A block that is not EMG has one channel.
+    pub blocks: Vec<Block>,
+    /// Channels to be arranged into blocks once the reader has let go of the file, which lowers the peak of memory.
+    pub unarranged: Vec<Trace>,
+    /// The numbers of each EMG block's channels, where the reader gave them any.
+    pub emg_numbers: Vec<Vec<usize>>,
+    pub events: Vec<Event>,
+    pub facts: BTreeMap<String, String>,
+    pub warnings: Vec<String>,
+    assumptions: Vec<(Assumption, String)>,
+    is_unit_given: bool,
+}
+
+impl RecordingBuilder {
+    pub fn new(format: &'static str, options: &ReadOptions) -> Self {
+        Self { format, is_unit_given: options.unit.is_some(), ..Self::default() }
+    }
+
+    pub fn from_stored(recording: Recording, format: &'static str) -> Self {
+        let block = |track: &Track| Block {
+            kind: track.kind(),
+            signal: track.signal().clone(),
+            grid: track.grid().cloned(),
+            is_placed_by_file: false,
+            muscle: track.muscle().map(String::from),
+        };
+        let (events, facts) = (recording.events().into(), recording.facts().clone());
+        Self {
+            format,
+            blocks: recording.tracks().iter().map(block).collect(),
+            events,
+            facts,
+            ..Self::default()
+        }
+    }
+
+    pub fn assume(&mut self, assumption: Assumption, warning: impl Into<String>) {
+        self.assumptions.push((assumption, warning.into()));
+    }
+
+    pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
+        if !self.unarranged.is_empty() {
+            let traces = std::mem::take(&mut self.unarranged);
+            self.arrange(traces)?;
+        }
+        sensor::add_doubts(&mut self, options)?;
+        if let Some(force) = &options.force {
+            self.choose_force(force)?;
+        }
+        self.place(options)?;
+        let open = self.assumptions.into_iter().filter(|(assumption, _)| !assumption.is_settled_by(options));
+        self.warnings.extend(open.map(|(_, warning)| warning));
+
+        let emg = self.blocks.iter().find(|block| block.kind == TrackKind::Emg).or(self.blocks.first());
+        let speed = options.rate.zip(emg).map_or(1.0, |(rate, block)| rate / block.signal.header().rate);
+        for event in &mut self.events {
+            (event.onset, event.duration) =
+                (event.onset / speed, event.duration.map(|duration| duration / speed));
+        }
+        let tracks =
+            self.blocks.into_iter().map(|block| block.into_track(options, speed, &mut self.warnings));
+        let recording = Recording::new(tracks.collect::<Result<_>>()?, self.events)?.with_facts(self.facts);
+        let mut seen = std::collections::HashSet::new();
+        self.warnings.retain(|warning| seen.insert(warning.clone()));
+        Ok(Opened { recording, format: self.format, warnings: self.warnings })
+    }
+}
+
+impl Block {
+    fn into_track(self, options: &ReadOptions, speed: f64, warnings: &mut Vec<String>) -> Result<Track> {
+        let mut header = self.signal.header().clone();
+        (header.rate, header.start) = (header.rate * speed, header.start / speed);
+        let unit = options.unit.as_ref().filter(|_| self.kind == TrackKind::Emg).unwrap_or(&header.unit);
+        let factor = units::microvolts(unit);
+        ensure!(
+            factor.is_some() || self.kind != TrackKind::Emg,
+            "the EMG's unit `{unit}` is no voltage; state it with `--unit`"
+        );
+        header.unit = if factor.is_some() { MICROVOLT } else { units::tidy(unit) }.into();
+        let signal = match factor.filter(|&factor| factor != 1.0) {
+            Some(factor) => Signal::new(
+                header,
+                self.signal.samples().iter().map(|&x| (f64::from(x) * factor) as f32).collect(),
+            )?,
+            None => self.signal.with_header(header)?,
+        };
+        if self.kind == TrackKind::Emg {
+            warnings.extend(amplitude::warning(&signal));
+        }
+        let track = Track::new(self.kind, signal)?.over_muscle(self.muscle);
+        let Some(grid) = self.grid else { return Ok(track) };
+        let unused = track.signal().width().saturating_sub(grid.positions().iter().flatten().count());
+        if unused > 0 {
+            warnings.push(format!(
+                "{unused} EMG channels have no place on grid {} and are not analysed",
+                grid.name()
+            ));
+        }
+        track.on_grid(grid).map_err(|error| format!("{error}; check `--grid`").into())
+    }
+}

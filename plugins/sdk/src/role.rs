@@ -1,0 +1,90 @@
+//! Roles that the host gives a meaning. An input is connected to the latest output of its role.
+
+/// Signal: the EMG as the steps so far have left it.
+pub const EMG: &str = "emg";
+/// Signal: the EMG as it was in the file.
+pub const RECORDED: &str = "recorded";
+/// Signal: the force channel, if there is one.
+pub const FORCE: &str = "force";
+/// Table: the file's annotations, as `onset`, `duration` and `text`.
+pub const EVENTS: &str = "events";
+/// Table: stretches of time as `from` and `to`, told apart by `contraction` or `part`.
+///
+/// Every later step runs once for each row and sees only that stretch. Other columns go into the summary.
+pub const WINDOWS: &str = "windows";
+/// Table: the epochs of the window, as `from`, `to` and `time`.
+pub const EPOCHS: &str = "epochs";
+/// Table: how the grid was taken to lie, as `orientation`.
+pub const PLACEMENT: &str = "grid-placement";
+/// Table: a study step's revision of the results, with a row for each of the summary's.
+///
+/// A number multiplies the column of its name, in the summary and in that row's epochs. A text replaces the summary's.
+/// An empty cell changes nothing.
+pub const REVISION: &str = "result-revision";
+/// Table: figures that name their own panels, as `figure` (the caption), `panel`, `series`, `mark`, `x`, `y`,
+/// `x_label` and `y_label`. For most figures a declared [`Figure`](crate::Figure) is simpler.
+pub const PLOTS: &str = "plots";
+
+/// Roles of result columns. The report and the workbench find a column by its role, whatever its name or prefix.
+pub mod column {
+    /// The slope of the line through another column over time, per second.
+    pub const SLOPE: &str = "slope";
+    /// That slope as a percentage of the initial value.
+    pub const RELATIVE_SLOPE: &str = "relative-slope";
+    /// The lower end of the slope's 95 % confidence interval.
+    pub const SLOPE_CI_LOW: &str = "slope-ci-low";
+    /// Its upper end.
+    pub const SLOPE_CI_HIGH: &str = "slope-ci-high";
+    /// That line at the window's start.
+    pub const INITIAL: &str = "initial";
+    /// The other column's correlation with time.
+    pub const CORRELATION: &str = "correlation";
+
+    /// The EMG's amplitude.
+    pub const AMPLITUDE: &str = "amplitude";
+    /// The mean frequency of its spectrum.
+    pub const MEAN_FREQUENCY: &str = "mean-frequency";
+    /// The median frequency, whose running slope a live session shows.
+    pub const MEDIAN_FREQUENCY: &str = "median-frequency";
+    /// The conduction velocity.
+    pub const VELOCITY: &str = "conduction-velocity";
+    /// How hard the subject worked. It checks the protocol, and is not drawn as an outcome of fatigue.
+    pub const EFFORT: &str = "effort";
+
+    /// The innervation zone's row: in the summary, or in a table with a row for each `column` of the grid.
+    pub const ZONE: &str = "innervation-zone";
+    /// The row of a second zone, likewise.
+    pub const SECOND_ZONE: &str = "second-innervation-zone";
+    /// In the summary, a row at which propagation ends. There may be two such columns.
+    pub const PROPAGATION_END: &str = "propagation-end";
+    /// In the channels, the amplitude that the map of the grid shows first.
+    pub const ELECTRODE_AMPLITUDE: &str = "electrode-amplitude";
+
+    /// In the summary, `good`, `check` or `unusable`. The host lowers it for what other steps find.
+    pub const VERDICT: &str = "verdict";
+    /// In the summary, a number for the report's overview of quality.
+    pub const QUALITY_INDICATOR: &str = "quality-indicator";
+    /// In a table of `from`, `to` and `channel`: what was done with each stretch. One that is `excluded` and has no
+    /// channel is shaded.
+    pub const EXCLUSION: &str = "exclusion";
+
+    /// A spectrum's power, scaled to unit area, in 1/Hz.
+    pub const RELATIVE_POWER: &str = "relative-power";
+    /// In the same table, the frequency in Hz.
+    pub const FREQUENCY: &str = "frequency";
+    /// In the same table, `whole`, `onset`, `middle` or `end`.
+    pub const SPECTRUM_SEGMENT: &str = "spectrum-segment";
+
+    /// In a table with `time`, the force over the whole recording.
+    pub const FORCE_TRACE: &str = "force-trace";
+    /// Likewise the EMG's envelope, which is drawn where there is no force.
+    pub const ENVELOPE_TRACE: &str = "envelope-trace";
+    /// In a table with `time`, `row` and `column`, samples that show propagation.
+    pub const SIGNAL_TRACE: &str = "signal-trace";
+    /// In a table of `measure`, `from` and `to`, a fitted line's value at the start of each of its segments.
+    pub const SEGMENT_START: &str = "segment-start";
+    /// Its value at the segment's end.
+    pub const SEGMENT_END: &str = "segment-end";
+    /// In a study step's table of one row, the content of the file that `myogrid model train` saves.
+    pub const MODEL_FILE: &str = "model-file";
+}

@@ -1,0 +1,42 @@
+//! Chains of steps: kept as TOML, checked in full before anything runs, and run on a recording in memory.
+//!
+//! It opens no recording, knows no step by name and processes no signal itself. This crate's interface is internal
+//! to myogrid.
+
+mod builtin_columns;
+mod claims;
+mod declared;
+mod definition;
+mod editing;
+mod execution;
+mod file;
+mod location;
+mod options;
+mod outputs;
+mod overrides;
+mod plan;
+mod planner;
+mod tables;
+mod values;
+mod warnings;
+mod window_state;
+mod wiring;
+
+pub use builtin_columns::{
+    KEYS, LABELS, builtin_column, builtin_columns, measures_over_time, montage_column,
+};
+pub use definition::Pipeline;
+pub use editing::WrittenStep;
+pub use execution::{Execution, Executor, GridNumbers, Monitor};
+pub use file::{Changes, Settings, StepTable};
+pub use location::{Located, SourceFile, SourceLocation, UnsavedFiles, all_of, resolve_path};
+pub use options::{OPTION_NAMES, PARTS_OPTION, RecordingOptions, UNSTEADY_OPTION};
+pub use overrides::Overrides;
+pub use plan::{Connection, Plan, PlannedStep};
+pub use planner::StepProblem;
+pub use tables::{ResultTables, Tables, prefixed};
+pub use values::parse_value;
+pub use warnings::{
+    Warning, WarningKind, add_warnings, missing_value_warnings, warnings_column, warnings_in_cell,
+    with_reasons_as_warnings,
+};

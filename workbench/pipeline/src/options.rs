@@ -1,0 +1,78 @@
+//! Options for one recording, as the command line and the columns of `recordings.csv` give them.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use myogrid_core::{Result, bail};
+use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
+
+/// The names of myogrid's own options. From `from` on, they go to whichever step has a parameter that is set by them.
+///
+/// A step may declare others.
+pub const OPTION_NAMES: [&str; 17] = [
+    "grid",
+    "orientation",
+    "ied",
+    "montage",
+    "rate",
+    "unit",
+    "force",
+    "variable",
+    "sensor_gain",
+    "from",
+    "to",
+    "bad",
+    "swap_channels",
+    "iz",
+    "contraction",
+    "cv_rows",
+    "cv_columns",
+];
+
+/// The option through which steps learn a row's parts: one name, or `name=from-to; …` in seconds.
+pub const PARTS_OPTION: &str = "parts";
+/// The option that has steps `keep` what is no part of a steady contraction.
+pub const UNSTEADY_OPTION: &str = "unsteady";
+
+/// What the user says about one recording.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct RecordingOptions {
+    /// How to read the file.
+    pub read: ReadOptions,
+    /// The options for steps, as written.
+    pub for_steps: BTreeMap<String, String>,
+}
+
+impl RecordingOptions {
+    /// Sets an option from its text. A map file's path is relative to `folder`.
+    pub fn set(&mut self, name: &str, value: &str, folder: &Path) -> Result<()> {
+        let value = value.trim();
+        match name {
+            "grid" => self.read.grid = Some(GridChoice::parse(value, folder)?),
+            "orientation" => self.read.orientation = Some(value.parse()?),
+            "rate" => self.read.rate = Some(text::number(value.to_lowercase().trim_end_matches("hz"))?),
+            "ied" => self.read.ied_mm = Some(text::number(value.to_lowercase().trim_end_matches("mm"))?),
+            "montage" => self.read.montage = Some(value.parse()?),
+            "variable" => self.read.variable = Some(value.into()),
+            "sensor_gain" => self.read.sensor_gain = Some(text::number(value)?),
+            "unit" => self.read.unit = Some(value.into()),
+            "force" => self.read.force = Some(value.into()),
+            _ if OPTION_NAMES.contains(&name) => drop(self.for_steps.insert(name.into(), value.into())),
+            _ => bail!("`{name}` is not a recording option; {}", suggest::remedy(name, OPTION_NAMES)),
+        }
+        self.read.check()
+    }
+
+    /// Sets the options of a command line. Any that is not myogrid's own is checked when it meets a plan.
+    pub fn set_flags(&mut self, flags: &[(String, String)]) -> Result<()> {
+        for (name, value) in flags {
+            if OPTION_NAMES.contains(&name.as_str()) {
+                self.set(name, value, Path::new(""))
+                    .map_err(|error| error.about(format_args!("--{name}")))?;
+            } else {
+                self.for_steps.insert(name.clone(), value.trim().into());
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,164 @@
+//! A checked pipeline, with every parameter and connection resolved.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use myogrid_core::{Result, bail};
+use myogrid_host::table_of;
+use myogrid_host::{Origin, Plugin, Reader};
+use myogrid_sdk::{Output, OutputKind, Parameter, Scope, StepSpec, Value};
+use serde::{Deserialize, Serialize};
+
+use crate::options::RecordingOptions;
+use crate::values::parse_value;
+
+/// What an input reads.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Connection {
+    /// The part of the recording that has this role.
+    Recording(String),
+    /// The output of this name of the step at this index.
+    Output(usize, String),
+    /// The result table of this name.
+    Results(String),
+}
+
+/// A step that is ready to run.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PlannedStep {
+    /// Its name within the pipeline.
+    pub id: String,
+    /// Its plugin's name.
+    pub plugin: String,
+    /// Its version.
+    pub version: String,
+    /// Where its code is.
+    pub origin: Origin,
+    /// What it says of itself.
+    pub spec: Arc<StepSpec>,
+    /// What goes before the names of its result columns.
+    pub prefix: String,
+    /// Every parameter that has a value, defaults included.
+    pub parameters: BTreeMap<String, Value>,
+    /// What each connected input reads.
+    pub inputs: BTreeMap<String, Connection>,
+}
+
+impl PlannedStep {
+    /// A plugin's step with its defaults, and nothing connected.
+    pub fn new(plugin: &Plugin, spec: &StepSpec) -> Self {
+        let version = if spec.version.is_empty() { &plugin.spec.version } else { &spec.version };
+        Self {
+            id: spec.name.clone(),
+            plugin: plugin.spec.name.clone(),
+            version: version.clone(),
+            origin: plugin.origin.clone(),
+            spec: spec.clone().into(),
+            prefix: String::new(),
+            parameters: spec
+                .parameters
+                .iter()
+                .filter_map(|p| Some((p.name.clone(), p.default_value()?)))
+                .collect(),
+            inputs: BTreeMap::new(),
+        }
+    }
+
+    /// The name that the results give one of its columns or tables.
+    pub fn prefixed(&self, name: &str) -> String {
+        format!("{}{name}", self.prefix)
+    }
+
+    /// The name of the result table that an output goes into.
+    pub fn table_of(&self, output: &Output) -> Option<String> {
+        let is_own = matches!(output.kind, OutputKind::Result | OutputKind::Figure);
+        table_of(output).map(|table| if is_own { self.prefixed(table) } else { table.into() })
+    }
+
+    /// Whether it sees all recordings at once.
+    pub fn is_study_step(&self) -> bool {
+        self.spec.scope == Scope::Study
+    }
+
+    /// The first parameter that is not under the one that it must be under, and the complaint.
+    pub(crate) fn out_of_order(&self) -> Option<([&str; 2], String)> {
+        self.spec.parameters.iter().find_map(|parameter| {
+            let names = [parameter.name.as_str(), parameter.below.as_deref()?];
+            match names.map(|name| self.parameters.get(name)) {
+                [Some(Value::Number(low)), Some(Value::Number(high))] if low >= high => {
+                    Some((names, format!("`{}` ({low}) must be under `{}` ({high})", names[0], names[1])))
+                }
+                _ => None,
+            }
+        })
+    }
+}
+
+/// A checked pipeline.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Plan {
+    /// The pipeline's name.
+    pub name: String,
+    /// The steps in order.
+    pub steps: Vec<PlannedStep>,
+    /// The name of every column that the summary may get.
+    pub summary_columns: Vec<String>,
+    /// The plugins' readers, which are tried on a file before myogrid's own.
+    pub readers: Vec<Reader>,
+}
+
+impl Plan {
+    /// The parameters that recording options set, each with its option.
+    pub fn options(&self) -> impl Iterator<Item = (&str, &Parameter)> {
+        let parameters = self.steps.iter().flat_map(|step| &step.spec.parameters);
+        parameters.filter_map(|parameter| Some((parameter.option.as_deref()?, parameter)))
+    }
+
+    /// The plan as far as the first study step, for a recording that is analysed alone.
+    pub fn without_study_steps(mut self) -> Self {
+        if let Some(first) = self.steps.iter().position(PlannedStep::is_study_step) {
+            self.steps.truncate(first);
+        }
+        self
+    }
+
+    /// The name of the first result table, other than the summary, that has a column in this role.
+    pub fn table_with_role(&self, role: &str) -> Option<String> {
+        self.steps.iter().find_map(|step| {
+            let mut outputs = step.spec.outputs.iter().filter(|output| output.kind != OutputKind::Summary);
+            step.table_of(outputs.find(|output| output.columns.iter().any(|column| column.role == role))?)
+        })
+    }
+
+    /// The plan for one recording, with its options given to the steps that take them.
+    ///
+    /// Unless `lenient`, an option that no step takes is an error.
+    pub fn with_options(&self, options: &RecordingOptions, lenient: bool) -> Result<Self> {
+        let mut plan = self.clone();
+        for (option, written) in &options.for_steps {
+            let mut taken = false;
+            for step in &mut plan.steps {
+                for parameter in
+                    step.spec.parameters.iter().filter(|parameter| parameter.option.as_ref() == Some(option))
+                {
+                    let value = parse_value(parameter, &written.as_str().into(), Path::new(""));
+                    step.parameters.insert(
+                        parameter.name.clone(),
+                        value.map_err(|error| error.about(format_args!("`{option}`")))?,
+                    );
+                    taken = true;
+                }
+            }
+            if !taken && !lenient {
+                bail!(
+                    "no step of the pipeline takes the option `{option}`; leave it out, or add the step that it is for"
+                );
+            }
+        }
+        match plan.steps.iter().find_map(PlannedStep::out_of_order) {
+            Some((_, complaint)) => Err(complaint.into()),
+            None => Ok(plan),
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! One declared figure: a mark for each row of a table.
+
+use std::collections::BTreeMap;
+
+use myogrid_core::{Column, Table};
+use myogrid_pipeline::PlannedStep;
+use myogrid_sdk as sdk;
+use myogrid_stats::Cell;
+use myogrid_study::Results;
+
+use super::Part;
+use crate::chart::{HeatCell, Legend, Mark, Panel};
+use crate::curves::Curve;
+use crate::figure::Figure;
+use crate::format::{fixed, ticks, title_with_unit};
+
+/// More panels than this would make a figure too long to read.
+const MAX_PANELS: usize = 24;
+/// The most labels that fit along a vertical axis.
+const MAX_LABELS: usize = 13;
+
+struct Point {
+    /// The index of its part. A line is never drawn from one contraction to the next.
+    part: usize,
+    series: String,
+    at: (f64, f64),
+    value: f64,
+}
+
+/// Places values along an axis. Text, and the lines of a raster, count from 0 in the order of their first rows.
+#[derive(Default)]
+struct Axis {
+    categories: Vec<String>,
+}
+
+impl Axis {
+    fn place(&mut self, column: &Column, row: usize, as_category: bool) -> f64 {
+        if column.is_missing(row) || (column.as_numbers().is_some() && !as_category) {
+            return column.number(row).unwrap_or(f64::NAN);
+        }
+        let label = column.text(row);
+        let place = self.categories.iter().position(|known| *known == label).unwrap_or(self.categories.len());
+        if place == self.categories.len() {
+            self.categories.push(label.into());
+        }
+        place as f64
+    }
+}
+
+/// In a table that steps share, a step's own columns have its prefix.
+fn column<'a>(table: &'a Table, step: &PlannedStep, name: &str) -> Option<&'a Column> {
+    table.column(&step.prefixed(name)).or(table.column(name))
+}
+
+pub fn figure(
+    results: &Results,
+    step: &PlannedStep,
+    spec: &sdk::Figure,
+    parts: &[Part],
+    name: String,
+    simulated: bool,
+) -> Option<Figure> {
+    let (mut x_axis, mut y_axis) = (Axis::default(), Axis::default());
+    let mut by_panel: Vec<(String, Vec<Point>)> = Vec::new();
+    for (index, Part { row: summary_row, table }) in parts.iter().enumerate() {
+        let [Some(x), Some(y)] = [&spec.x, &spec.y].map(|name| column(table, step, name)) else { continue };
+        let label = |name: &str, row: usize| {
+            let of_study = || Some(results.summary.text(name, (*summary_row)?));
+            let value = column(table, step, name).map(|column| column.text(row)).or_else(of_study);
+            Cell::describe(name, &value.unwrap_or_default())
+        };
+        let values = column(table, step, &spec.value);
+        for row in 0..table.rows() {
+            let at = (x_axis.place(x, row, false), y_axis.place(y, row, spec.mark == sdk::Mark::Raster));
+            let value = values.and_then(|values| values.number(row)).unwrap_or(f64::NAN);
+            let (point, panel) =
+                (Point { part: index, series: label(&spec.series, row), at, value }, label(&spec.panel, row));
+            match by_panel.iter_mut().find(|(known, _)| *known == panel) {
+                Some((_, points)) => points.push(point),
+                None => by_panel.push((panel, vec![point])),
+            }
+        }
+    }
+    let mut caption = spec.caption.clone();
+    if spec.mark == sdk::Mark::Heatmap && by_panel.iter().any(|(_, points)| cell_means(points).1) {
+        caption += " Where several values fall in one cell, it shows their mean.";
+    }
+    if by_panel.len() > MAX_PANELS {
+        caption += &format!(" Only the first {MAX_PANELS} of {} panels are shown.", by_panel.len());
+        by_panel.truncate(MAX_PANELS);
+    }
+    let title = |name: &str| {
+        parts.iter().find_map(|part| column(&part.table, step, name)).map(title_with_unit).unwrap_or_default()
+    };
+    let all_values = by_panel.iter().flat_map(|(_, points)| cell_means(points).0).map(|(_, value)| value);
+    let scale = all_values
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+    let (mut legend, mut panels) = (Legend::default(), Vec::new());
+    for (panel_title, points) in by_panel {
+        let mut panel = Panel {
+            title: panel_title,
+            x_label: title(&spec.x),
+            y_label: title(&spec.y),
+            categories: x_axis.categories.clone(),
+            ..Panel::default()
+        };
+        let labels = (0..).map(f64::from).zip(y_axis.categories.clone());
+        panel.rows = labels.step_by(y_axis.categories.len().div_ceil(MAX_LABELS).max(1)).collect();
+        if let Some(point) =
+            points.iter().find(|point| point.at.0.is_finite()).filter(|_| !panel.rows.is_empty())
+        {
+            panel.include = vec![(point.at.0, -0.5), (point.at.0, y_axis.categories.len() as f64 - 0.5)];
+        }
+        if spec.mark == sdk::Mark::Heatmap {
+            fill_with_cells(&mut panel, &points, scale);
+            panel.scale = Some((scale, title(&spec.value)));
+        } else {
+            panel.marks = marks(spec.mark, &points, &mut legend);
+        }
+        panels.push(panel);
+    }
+    legend.figure(simulated, name, caption, panels)
+}
+
+fn marks(mark: sdk::Mark, points: &[Point], legend: &mut Legend) -> Vec<Mark> {
+    let mut curves: Vec<(&Point, Curve)> = Vec::new();
+    for point in points {
+        let mut of_part = curves.iter_mut().rev().take_while(|(first, _)| first.part == point.part);
+        match of_part.find(|(first, _)| first.series == point.series) {
+            Some((_, curve)) => curve.push(point.at),
+            None => curves.push((point, vec![point.at])),
+        }
+    }
+    let drawn = |(first, mut curve): (&Point, Curve)| {
+        let stroke = legend.stroke(&first.series);
+        if mark == sdk::Mark::Line {
+            // A missing value breaks the line.
+            return Mark::Line(curve, stroke);
+        }
+        curve.retain(|(x, y)| x.is_finite() && y.is_finite());
+        if mark == sdk::Mark::Raster {
+            Mark::Ticks(curve, stroke.colour)
+        } else {
+            Mark::Dots(curve, stroke.colour, 2.3, 0.7)
+        }
+    };
+    curves.into_iter().map(drawn).collect()
+}
+
+/// The mean value at each place that has one, and whether any place has several.
+fn cell_means(points: &[Point]) -> (Vec<HeatCell>, bool) {
+    let mut sums: BTreeMap<[u64; 2], (f64, usize)> = BTreeMap::new();
+    for point in points.iter().filter(|point| (point.at.0 + point.at.1 + point.value).is_finite()) {
+        let (sum, count) = sums.entry([point.at.0.to_bits(), point.at.1.to_bits()]).or_default();
+        (*sum, *count) = (*sum + point.value, *count + 1);
+    }
+    let means = sums
+        .iter()
+        .map(|([x, y], (sum, count))| ((f64::from_bits(*x), f64::from_bits(*y)), sum / *count as f64));
+    (means.collect(), sums.values().any(|(_, count)| *count > 1))
+}
+
+fn fill_with_cells(panel: &mut Panel, points: &[Point], (low, high): (f64, f64)) {
+    let (mut cells, _) = cell_means(points);
+    let spacing = |mut places: Vec<f64>| {
+        places.sort_by(f64::total_cmp);
+        places
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .filter(|gap| *gap > 1e-9)
+            .reduce(f64::min)
+            .unwrap_or(1.0)
+    };
+    let (xs, ys): (Vec<_>, Vec<_>) = cells.iter().map(|(at, _)| *at).unzip();
+    if panel.rows.is_empty() {
+        let (first, last) = (
+            ys.iter().copied().fold(f64::INFINITY, f64::min),
+            ys.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+        );
+        let (values, decimals) = if first == last { (vec![first], 1) } else { ticks(first, last, 7) };
+        panel.rows = values.into_iter().map(|value| (value, fixed(Some(value), decimals))).collect();
+    }
+    for (_, value) in &mut cells {
+        *value = (*value - low) / (high - low);
+    }
+    panel.marks = vec![Mark::Cells(cells, (spacing(xs), spacing(ys)))];
+}

@@ -1,0 +1,146 @@
+//! Makes a study's results of its recordings' outcomes.
+
+use std::path::PathBuf;
+
+use myogrid_core::{Result, Table};
+use myogrid_pipeline::{
+    PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings, warnings_column,
+    with_reasons_as_warnings,
+};
+use myogrid_runner::{
+    BatchItem, BatchOutcome, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
+};
+use myogrid_sdk::OutputKind;
+use myogrid_stats::{levels_table, recovery_curves, recovery_table, run_comparisons, statistics_table};
+use serde_json::json;
+
+use crate::analysis::Analysis;
+use crate::consistency::after_run;
+use crate::results::{Analysed, Results};
+
+impl Analysis {
+    /// Runs everything with no cache. A recording that fails is listed in the results, and the others go on.
+    pub fn run(&self, input_hash: InputHash, pool: &Pool, on_event: OnEvent) -> Result<Results> {
+        self.gather(self.batch.run(input_hash, pool, on_event)?, pool.jobs)
+    }
+
+    /// The results of its batch's outcome, with the statistics. Writing them may use `jobs` cores.
+    pub fn gather(&self, made: BatchOutcome, jobs: usize) -> Result<Results> {
+        let mut results = Results {
+            name: self.name.clone(),
+            protocol_name: self.study.as_ref().map(|(protocol, _)| protocol.name.clone()),
+            design: self.study.as_ref().map(|(_, design)| design.clone()),
+            plans: self.batch.plans.clone(),
+            study_tables: made.tables,
+            warnings: made.warnings,
+            inputs: self
+                .sources()
+                .map(PathBuf::from)
+                .chain(self.batch.items.iter().map(|item| item.path.clone()))
+                .collect(),
+            jobs,
+            ..Results::default()
+        };
+        let (mut summaries, mut layout, interner) = (Vec::new(), None, TableInterner::default());
+        for (item, outcome) in self.batch.items.iter().zip(made.outcomes) {
+            let mut outcome = match outcome {
+                Ok(outcome) => outcome,
+                Err(error) => {
+                    results.failures.push(RecordingFailure { name: item.name.clone(), error });
+                    continue;
+                }
+            };
+            let summary = item.labelled(outcome.tables.remove("summary").unwrap_or_default(), true)?;
+            // The main plan's columns set the order, whichever recording comes first.
+            if item.plan == 0 && layout.is_none() {
+                layout = Some(summary.select([]));
+            }
+            results.row_recordings.extend(std::iter::repeat_n(results.recordings.len(), summary.rows()));
+            results.row_warnings.append(&mut outcome.warnings);
+            summaries.push(summary);
+            results.recordings.push(self.analysed(item, outcome, &interner)?);
+        }
+        results.summary = Table::stacked(&layout.iter().chain(&summaries).collect::<Vec<_>>());
+        drop(summaries);
+        results.finish_warnings()?;
+        results.finish_verdicts()?;
+        if !results.recordings.is_empty() {
+            results.add_statistics()?;
+        }
+        Ok(results)
+    }
+
+    fn analysed(&self, item: &BatchItem, outcome: Outcome, interner: &TableInterner) -> Result<Analysed> {
+        let provenance = json!({
+            "recording": item.name,
+            "format": outcome.format,
+            "hash": outcome.input_hash,
+            "pipeline": self.batch.plans[item.plan].name,
+            "read_options": item.options.read,
+            "step_options": item.options.for_steps,
+        });
+        let mut tables = Tables::new();
+        for (name, table) in outcome.tables {
+            let mut table = with_reasons_as_warnings(item.labelled(table, false)?)?;
+            interner.share(&name, &mut table);
+            tables.insert(name, table);
+        }
+        let options = item.options.for_steps.keys().cloned().collect();
+        Ok(Analysed { name: item.name.clone(), tables, options, plan: item.plan, provenance })
+    }
+}
+
+impl Results {
+    /// Ends the summary in its warnings, which gain the reason for each missing value.
+    fn finish_warnings(&mut self) -> Result<()> {
+        let explained: Vec<_> = self.summary.columns().iter().filter(|column| column.has_reasons()).collect();
+        for (row, warnings) in self.row_warnings.iter_mut().enumerate() {
+            add_warnings(warnings, missing_value_warnings(explained.iter().copied(), row));
+        }
+        let mut columns = std::mem::take(&mut self.summary).into_columns();
+        columns.retain(|column| column.name() != "warnings");
+        columns.push(warnings_column(&self.row_warnings));
+        self.summary = Table::new(columns)?;
+        Ok(())
+    }
+
+    fn add_statistics(&mut self) -> Result<()> {
+        let (Some(design), summary) = (&self.design, &self.summary) else { return Ok(()) };
+        self.tests = run_comparisons(design, summary);
+        self.recovery = recovery_curves(design, summary);
+        self.warnings.extend(after_run(design, summary));
+        self.warnings.extend(self.plans[0].steps.iter().flat_map(|step| untested_measures(step, summary)));
+        let mut tables =
+            vec![("levels", levels_table(design, summary)?), ("statistics", statistics_table(&self.tests)?)];
+        if !self.recovery.is_empty() {
+            tables.push(("recovery", recovery_table(&self.recovery, summary)?));
+        }
+        for (name, table) in tables {
+            self.study_tables.insert(name.into(), with_reasons_as_warnings(table)?);
+        }
+        Ok(())
+    }
+}
+
+/// Tells of the measures in a step's own tables that cannot reach the statistics.
+fn untested_measures(step: &PlannedStep, summary: &Table) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for output in
+        step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Result && output.keys.is_empty())
+    {
+        let measures =
+            output.columns.iter().filter(|column| column.measure).map(|column| step.prefixed(&column.name));
+        let untested: Vec<_> =
+            measures.filter(|name| summary.column(name).is_none_or(|column| !column.is_measure())).collect();
+        if !untested.is_empty() && !step.is_study_step() {
+            warnings.push(WarningKind::Pipeline.saying(format!(
+                "`{}` in {}.csv got no statistics, because the step `{}` does not say what tells that table's rows apart; \
+                 declare the table's `keys` in the plugin, or declare the columns as no measures",
+                untested.join("`, `"),
+                step.prefixed(&output.name),
+                step.id
+            )));
+        }
+    }
+    warnings
+}
