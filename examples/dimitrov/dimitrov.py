@@ -1,7 +1,7 @@
 """Dimitrov's spectral fatigue index, as a myogrid plugin."""
 
 import numpy as np
-from myogrid_plugin import Parameter, Unusable, measure
+from myogrid_plugin import Parameter, Reference, Unusable, measure
 from numpy.typing import NDArray
 from scipy.signal import periodogram  # type: ignore[import-untyped, unused-ignore]
 
@@ -15,6 +15,17 @@ __version__ = "1.0.0"
         Parameter("high", 400.0, "Its upper edge, under half the sampling rate", unit="Hz", min=2),
     ],
     method="Dimitrov's index was the spectral moment of order −1 over that of 5, from {low} to {high} Hz.",
+    title="Dimitrov's spectral fatigue index",
+    abbreviation="FInsm5",
+    references=[
+        Reference(
+            "Dimitrov GV, Arabadzhiev TI, Mileva KN, Bowtell JL, Crichton N, Dimitrova NA",
+            2006,
+            "Muscle fatigue during dynamic contractions assessed by new spectral indices",
+            "Med Sci Sports Exerc 38(11):1971–1979",
+            "10.1249/01.mss.0000233794.31659.6d",
+        )
+    ],
 )
 def dimitrov(samples: NDArray[np.float64], rate: float, low: float, high: float) -> float:
     """Dimitrov's index FInsm5: the spectral moment of order −1 over that of order 5.

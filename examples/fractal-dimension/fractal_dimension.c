@@ -10,7 +10,7 @@ static const char DESCRIPTION[] =
     "  \"name\": \"fractal-dimension\","
     "  \"help\": \"Higuchi's fractal dimension\","
     "  \"method\": \"Fractal dimension was found by Higuchi's method, with intervals of 1 to {k_max} samples.\","
-    "  \"measure\": {\"unit\": \"\"},"
+    "  \"measure\": {\"unit\": \"\", \"title\": \"Fractal dimension\", \"abbreviation\": \"FD\"},"
     "  \"parameters\": [{\"name\": \"k_max\", \"type\": \"integer\", \"default\": 10, \"min\": 2, \"max\": 256,"
     "                    \"help\": \"The longest interval, in samples\"}]"
     "}]}";

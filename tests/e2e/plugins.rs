@@ -1,6 +1,7 @@
 //! Where plugins come from, and what happens when they go wrong.
 
 mod building;
+mod declarations;
 mod faults;
 mod scaffolds;
 mod shipped;

@@ -4,13 +4,12 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Result, bail, ensure, store};
+use myogrid_files::archive::{self, Members};
+use myogrid_files::limits::{self, MAX_BYTES, MAX_TEXT_BYTES, UNKNOWN, extension};
+use myogrid_files::text;
+use myogrid_import::{ChannelFilter, ReadOptions, RecordingBuilder};
 
-use crate::archive::{self, Members};
-use crate::channel_filter::ChannelFilter;
-use crate::import::RecordingBuilder;
-use crate::limits::{self, MAX_BYTES, MAX_TEXT_BYTES, UNKNOWN, extension};
-use crate::options::ReadOptions;
-use crate::{bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, text, wfdb};
+use crate::{bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, wfdb};
 
 /// How much of a file is looked at to tell its format.
 const START: u64 = 1 << 16;

@@ -1,14 +1,14 @@
 //! NumPy's `.npy`, and the `.npz` bundle of them.
 
 use myogrid_core::{Result, ensure};
+use myogrid_files::archive::Members;
+use myogrid_files::limits::{DAMAGED, TRUNCATED};
+use myogrid_files::numbers::{Matrix, Numbers};
+use myogrid_files::text;
+use myogrid_import::{ReadOptions, RecordingBuilder};
 
-use crate::archive::Members;
-use crate::import::RecordingBuilder;
-use crate::limits::{DAMAGED, TRUNCATED};
 use crate::mat::array::{Array, Variables};
 use crate::mat::plain;
-use crate::numbers::{Matrix, Numbers};
-use crate::{ReadOptions, text};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 

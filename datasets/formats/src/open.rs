@@ -3,11 +3,9 @@
 use std::path::Path;
 
 use myogrid_core::{Recording, Result, TrackKind, ensure, store};
+use myogrid_import::{ChannelFilter, GridChoice, Opened, ReadOptions, RecordingBuilder};
 
-use crate::channel_filter::ChannelFilter;
 use crate::detect::{self, OWN_FORMAT, ReadSelected, Reading};
-use crate::import::{Opened, RecordingBuilder};
-use crate::options::{GridChoice, ReadOptions};
 
 /// Each grid costs a reading of the file, so one with more, which holds separate pairs, is read whole.
 const MOST_GRIDS: usize = 16;
@@ -16,7 +14,7 @@ const MOST_GRIDS: usize = 16;
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Opened> {
     let read = || {
         options.check()?;
-        detect::read(path, options)?.finish(options)
+        finish(detect::read(path, options)?, options)
     };
     read().map_err(|error| error.in_file(path))
 }
@@ -24,7 +22,13 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Opened> {
 /// Applies the user's options to a recording that another reader made, as [`open`] does to its own.
 pub fn adjust(recording: Recording, format: &'static str, options: &ReadOptions) -> Result<Opened> {
     options.check()?;
-    RecordingBuilder::from_stored(recording, format).finish(options)
+    finish(RecordingBuilder::from_stored(recording, format), options)
+}
+
+fn finish(mut builder: RecordingBuilder, options: &ReadOptions) -> Result<Opened> {
+    builder.arrange_rest()?;
+    crate::sensor::add_doubts(&mut builder, options)?;
+    builder.finish(options)
 }
 
 /// A file that is read a grid at a time, so that only one is in memory.
@@ -72,7 +76,7 @@ impl<'a> GridReader<'a> {
         ensure!(index < grids.len(), "there is no grid {}: the file has {}", index + 1, grids.len());
         let others = grids[..index].iter().chain(&grids[index + 1..]).flatten().copied();
         let mut opened =
-            read(self.path, self.options, ChannelFilter::skipping(others))?.finish(self.options)?;
+            finish(read(self.path, self.options, ChannelFilter::skipping(others))?, self.options)?;
         let whole = &opened.recording;
         let is_unchanged = whole
             .tracks_of(TrackKind::Emg)
@@ -96,7 +100,7 @@ impl<'a> GridReader<'a> {
 fn outline(read: ReadSelected, path: &Path, options: &ReadOptions) -> Option<Vec<Vec<usize>>> {
     let mut builder = read(path, options, ChannelFilter::outline()).ok()?;
     let grids = std::mem::take(&mut builder.emg_numbers);
-    let recording = builder.finish(options).ok()?.recording;
+    let recording = finish(builder, options).ok()?.recording;
     // An option may split a grid, or take the force out of it, and then samples of several are needed.
     let is_kept = recording
         .tracks_of(TrackKind::Emg)

@@ -4,15 +4,14 @@ use std::path::{Path, PathBuf};
 
 use flate2::bufread::MultiGzDecoder;
 use myogrid_core::{Result, TrackKind, ensure, montage};
+use myogrid_files::limits::{self, DAMAGED, MAX_BYTES, MAX_TEXT_BYTES, TRUNCATED};
+use myogrid_files::numbers::{Matrix, Numbers};
+use myogrid_files::text;
+use myogrid_import::grids::places;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
 use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
-
-use crate::grids::places;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED, MAX_BYTES, MAX_TEXT_BYTES, TRUNCATED};
-use crate::numbers::{Matrix, Numbers};
-use crate::{ReadOptions, text};
 
 const MANIFEST: &str = "manifest.json";
 const SIGNALS: [&str; 2] = ["RAW_SIGNAL", "REF_SIGNAL"];
@@ -66,7 +65,7 @@ pub fn read_json(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder
     let outer: Outer = serde_json::from_slice(inflated.as_deref().unwrap_or(bytes)).map_err(|_| {
         format!(
             "this is not openhdemg's JSON, so unpack it if it is packed; otherwise {}",
-            crate::limits::UNKNOWN
+            myogrid_files::limits::UNKNOWN
         )
     })?;
     drop(inflated);

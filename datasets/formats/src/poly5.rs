@@ -1,11 +1,10 @@
 //! TMSi's Poly5, version 2.03. Its title and date are never read.
 
 use myogrid_core::{Result, ensure};
-
-use crate::import::{RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED, TRUNCATED};
-use crate::numbers::{Matrix, NumberType, Numbers};
-use crate::{ReadOptions, text};
+use myogrid_files::limits::{self, DAMAGED, TRUNCATED};
+use myogrid_files::numbers::{Matrix, NumberType, Numbers};
+use myogrid_files::text;
+use myogrid_import::{ReadOptions, RecordingBuilder, Trace};
 
 pub const MAGIC: &[u8] = b"POLY SAMPLE FILE";
 const HEADER: usize = 217;

@@ -6,12 +6,10 @@
 
 use myogrid_dsp::vectorised;
 
-use crate::layers::Layers;
+use crate::layers::{ANISOTROPY, Layers};
 
 /// The spacing, in mm, of the points along a fibre and of the waveform's table.
 pub const STEP_MM: f64 = 0.25;
-/// Conductivity along the fibres over conductivity across them.
-pub const ANISOTROPY: f32 = 5.0;
 /// The membrane potential is back at rest this many mm behind its front.
 const PULSE_MM: f64 = 16.0;
 

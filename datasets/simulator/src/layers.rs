@@ -10,7 +10,8 @@ use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
 
-use crate::conductor::ANISOTROPY;
+/// Conductivity along the fibres over conductivity across them.
+pub const ANISOTROPY: f32 = 5.0;
 
 /// Conductivities in S/m.
 const MUSCLE_ACROSS: f64 = 0.1;

@@ -6,24 +6,43 @@
 
 use std::ops::Range;
 
-use myogrid_sdk::{Call, Column, Input, Output, Position, Result, Signal, Step, StepSpec, ensure, plugin};
+use myogrid_sdk::{
+    Call, Column, Figure, Input, Mark, Output, Position, Reference, Result, Signal, Step, StepSpec, ensure,
+    plugin,
+};
 
 plugin!(RmsMap);
 
-const MEASURES: [(&str, &str, &str); 3] = [
-    ("centroid_row", "rows", "The RMS map's centre along the fibres"),
-    ("centroid_column", "columns", "The RMS map's centre across the fibres"),
-    ("map_entropy", "bit", "How evenly the power is spread over the channels"),
+const MEASURES: [(&str, &str, &str, &str); 3] = [
+    ("centroid_row", "Centroid row", "rows", "The RMS map's centre along the fibres"),
+    ("centroid_column", "Centroid column", "columns", "The RMS map's centre across the fibres"),
+    ("map_entropy", "Map entropy", "bit", "How evenly the power is spread over the channels"),
 ];
 
 struct RmsMap;
 
 impl Step for RmsMap {
     fn describe(&self) -> StepSpec {
-        let epochs =
-            MEASURES.iter().fold(Output::epochs(), |all, (name, unit, help)| all.measure(name, unit, help));
+        let epochs = MEASURES.iter().fold(Output::epochs(), |all, (name, title, unit, help)| {
+            all.measure(name, unit, help).titled(title, "")
+        });
+        let path = Figure::new(
+            "centroid",
+            "The centroid of the RMS map in each epoch.",
+            "epochs",
+            Mark::Dots,
+            ["centroid_column", "centroid_row"],
+        );
+        let source = Reference::new(
+            "Farina D, Leclerc F, Arendt-Nielsen L, Buttelli O, Madeleine P",
+            2008,
+            "The change in spatial distribution of upper trapezius muscle activity is correlated to contraction duration",
+            "J Electromyogr Kinesiol 18(1):16–25",
+        );
         StepSpec::new("rms-map", "The centroid and entropy of the RMS map in each epoch")
             .method("The centroid and entropy of the map of {montage} RMS were found in each epoch.")
+            .reference(source)
+            .figure(path.section("RMS map"))
             .input(Input::emg())
             .input(Input::epochs())
             .output(epochs)

@@ -199,7 +199,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Fact:
-    """A clause that describes each contraction. In `text`, `{name:1}` is a summary column with one decimal."""
+    """A clause about each contraction. In `text`, `{name:1}` is a summary column with one decimal."""
 
     label: str
     text: str

@@ -116,3 +116,22 @@ fn a_plugin_built_with_the_frozen_sdk_still_works() {
     build_rust(&lab, &lab.path("source"), "frozen");
     frozen_plugin_works(&lab);
 }
+
+#[test]
+fn the_frozen_plugins_source_builds_against_todays_sdk_and_header() {
+    let lab = Lab::new();
+    lab.run("plugin new frozen --lang rust").exits(0);
+    std::fs::copy(checkout("tests/frozen/v1/src/lib.rs"), lab.path("frozen/src/lib.rs")).unwrap();
+    // Under a name of its own, since the test beside this one builds `frozen` into the same folder.
+    lab.write("frozen/Cargo.toml", lab.read("frozen/Cargo.toml").replace("\"frozen\"", "\"thawed\""));
+    build_rust(&lab, &lab.path("frozen"), "thawed");
+    std::fs::remove_dir_all(lab.path("frozen")).unwrap();
+    std::fs::rename(lab.path("thawed"), lab.path("frozen")).unwrap();
+    frozen_plugin_works(&lab);
+
+    let source = std::fs::read_to_string(checkout("tests/frozen/v1/plugin.c")).unwrap();
+    let lab = Lab::new();
+    lab.write("plugin.c", source.replace("vendor/myogrid.h", "myogrid.h"));
+    build_c(&lab, Path::new("plugin.c"), "frozen", &[]);
+    frozen_plugin_works(&lab);
+}

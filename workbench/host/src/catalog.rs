@@ -121,7 +121,12 @@ impl Catalog {
 
     fn add(&mut self, origin: Origin, described: Result<String>) {
         let spec = match described.and_then(|json| description::parse(&json)) {
-            Ok(spec) => spec,
+            Ok((spec, None)) => spec,
+            Ok((spec, Some(error))) => {
+                let outcome = "is used without its titles, roles, keys, figures and references";
+                self.problems.push(error.about(format_args!("the plugin {origin} {outcome}")));
+                spec
+            }
             Err(error) => {
                 return self.problems.push(error.about(format_args!("cannot load the plugin {origin}")));
             }

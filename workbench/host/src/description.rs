@@ -1,11 +1,12 @@
 //! Checks what a plugin says of itself.
 
-use myogrid_core::{Result, bail, ensure};
+use myogrid_core::{Error, Result, bail, ensure};
 use myogrid_formats::suggest;
 use myogrid_sdk::{
     ColumnSpec, Figure, InputKind, Mark, Output, OutputKind, PluginSpec, Scope, Step, StepSpec, measure, role,
 };
 use serde::Deserialize;
+use serde_json::Value;
 
 use crate::reserved::{RESERVED_TABLES, STEP_KEYS};
 use crate::values::check_value;
@@ -52,7 +53,43 @@ struct MeasureKey {
     abbreviation: String,
 }
 
-pub fn parse(json: &str) -> Result<PluginSpec> {
+/// The description, and what is wrong with its declarations for the report if they had to be passed over.
+///
+/// Unknown keys are ignored, so a plugin from before those declarations may use their keys for notes of its own.
+pub fn parse(json: &str) -> Result<(PluginSpec, Option<Error>)> {
+    match parse_strictly(json) {
+        Ok(spec) => Ok((spec, None)),
+        Err(error) => match without_declarations(json).map(|bare| parse_strictly(&bare)) {
+            Some(Ok(spec)) => Ok((spec, Some(error))),
+            _ => Err(error),
+        },
+    }
+}
+
+fn without_declarations(json: &str) -> Option<String> {
+    fn each<'a>(object: &'a mut Value, list: &str) -> impl Iterator<Item = &'a mut Value> + use<'a> {
+        object.get_mut(list).and_then(Value::as_array_mut).into_iter().flatten()
+    }
+    fn remove(object: &mut Value, keys: &[&str]) {
+        if let Some(object) = object.as_object_mut() {
+            object.retain(|key, _| !keys.contains(&key.as_str()));
+        }
+    }
+    let mut plugin: Value = serde_json::from_str(json).ok()?;
+    for step in each(&mut plugin, "steps") {
+        remove(step, &["figures", "facts", "references", "fallback"]);
+        step.get_mut("measure").into_iter().for_each(|measure| remove(measure, &["title", "abbreviation"]));
+        each(step, "parameters").for_each(|parameter| remove(parameter, &["title"]));
+        for output in each(step, "outputs") {
+            remove(output, &["keys", "fallback"]);
+            each(output, "columns")
+                .for_each(|column| remove(column, &["title", "abbreviation", "role", "of"]));
+        }
+    }
+    Some(plugin.to_string())
+}
+
+fn parse_strictly(json: &str) -> Result<PluginSpec> {
     let invalid = |error| format!("its description is not valid ({error}); mend it, or upgrade myogrid");
     let mut spec: PluginSpec = serde_json::from_str(json).map_err(invalid)?;
     let shorthands: Shorthands = serde_json::from_str(json).map_err(invalid)?;
@@ -180,4 +217,33 @@ fn check_figure(step: &StepSpec, figure: &Figure) -> Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What is said of a step with a table `units` and these further keys of the table and of the step.
+    fn complaint(table: &str, step: &str) -> String {
+        let columns = r#"[{"name": "unit"}, {"name": "rate", "measure": true}]"#;
+        let output = format!(r#"{{"name": "units", "type": "result", "columns": {columns} {table}}}"#);
+        let json = format!(r#"{{"name": "p", "steps": [{{"name": "s", "outputs": [{output}] {step}}}]}}"#);
+        let (spec, passed_over) = parse(&json).unwrap();
+        assert_eq!(spec.steps[0].outputs[0].columns.len(), 2);
+        passed_over.map(|error| error.to_string()).unwrap_or_default()
+    }
+
+    #[test]
+    fn declarations_that_do_not_fit_the_tables_are_named_and_passed_over() {
+        let figure =
+            |more: &str| format!(r#", "figures": [{{"name": "f", "table": "units", "x": "unit", {more}}}]"#);
+        assert_eq!(complaint(r#", "keys": ["unit"]"#, &figure(r#""y": "rate""#)), "");
+        assert!(complaint(r#", "keys": ["units"]"#, "").contains("no column `units`; did you mean `unit`?"));
+        assert!(complaint(r#", "keys": ["rate"]"#, "").contains("cannot be a measure too"));
+        assert!(complaint("", &figure(r#""y": "rat""#)).contains("figure `f`: `units` has no column `rat`"));
+        assert!(
+            complaint("", &figure(r#""y": "rate", "mark": "heatmap""#)).contains("needs the column `value`")
+        );
+        assert!(complaint("", r#", "references": "a note of its own""#).contains("not valid"));
+    }
 }

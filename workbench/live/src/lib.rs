@@ -16,6 +16,7 @@ mod signal_buffer;
 #[cfg(unix)]
 pub mod simulated;
 mod stages;
+mod state;
 mod timeline;
 mod windower;
 
@@ -26,6 +27,7 @@ pub use port::list_ports;
 pub use preview::Preview;
 pub use recorder::Sensor;
 pub use replay::Replay;
-pub use session::{Link, LiveState, Session, SessionEvent, Status};
+pub use session::{Session, SessionEvent};
 pub use signal_buffer::SignalBuffer;
 pub use stages::{Mark, Stages};
+pub use state::{Link, LiveState, Status};

@@ -1,15 +1,14 @@
 //! The last second or two through the same pipeline, for a spectrum and a map that do not wait for a window.
 
 use std::collections::BTreeMap;
-use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Result, Table};
 use myogrid_runner::{Pool, WindowPlan, WindowWorker};
 
-use crate::session::Shared;
+use crate::SignalBuffer;
+use crate::state::Shared;
 use crate::windower::MARGIN;
-use crate::{SessionEvent, SignalBuffer};
 
 const REFRESH: Duration = Duration::from_millis(250);
 
@@ -29,13 +28,8 @@ fn seconds_for(buffer: &SignalBuffer) -> f64 {
     if buffer.header().geometry.is_some() { 1.0 } else { 2.0 }
 }
 
-/// Sends glances until the source has ended.
-pub fn keep_previewing(
-    shared: &Shared,
-    plan: WindowPlan,
-    pool: &Pool,
-    events: &Sender<SessionEvent>,
-) -> Result<()> {
+/// Sends previews until the source has ended.
+pub fn keep_previewing(shared: &Shared, plan: WindowPlan, pool: &Pool, send: impl Fn(Preview)) -> Result<()> {
     let seconds = seconds_for(&shared.state().emg);
     let margin = if plan.takes_margins() { MARGIN } else { 0.0 };
     let (mut worker, mut seen) = (WindowWorker::new(&plan.with_length(seconds), pool), 0);
@@ -52,7 +46,7 @@ pub fn keep_previewing(
         drop(state);
         if let Some((track, from, to)) = moment {
             let tables = track.and_then(|track| worker.analyse(&track, from, to)).map(|made| made.tables);
-            let _ = events.send(SessionEvent::Preview(Preview { seconds, to, tables }));
+            send(Preview { seconds, to, tables });
         }
         // On a slow machine, half of a core is the most that a picture may cost.
         std::thread::sleep(REFRESH.saturating_sub(started.elapsed()).max(started.elapsed().min(4 * REFRESH)));

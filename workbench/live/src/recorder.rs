@@ -13,7 +13,8 @@ use myogrid_runner::WindowPlan;
 
 use crate::journal::Journal;
 use crate::port::{Port, Report};
-use crate::session::{Line, Shared};
+use crate::session::SourceLink;
+use crate::state::Shared;
 use crate::timeline::{Placed, SILENCE, Timeline};
 use crate::windower::Piece;
 use crate::{Link, LiveState, Mark, Saved, Session, SessionEvent, SignalBuffer, Stages, Status};
@@ -119,7 +120,7 @@ struct Told {
 
 struct Recorder {
     sensor: Sensor,
-    line: Line,
+    line: SourceLink,
     journal: Journal,
     decoder: Decoder,
     timeline: Timeline,

@@ -9,7 +9,7 @@ use myogrid_core::{Recording, Result, Signal, Track, TrackKind, ensure};
 use myogrid_formats::sensor::ENVELOPE;
 use myogrid_runner::WindowPlan;
 
-use crate::session::Line;
+use crate::session::SourceLink;
 use crate::windower::{MARGIN, Piece};
 use crate::{Link, LiveState, Mark, Session, SessionEvent, SignalBuffer, Stages, Status};
 
@@ -98,7 +98,7 @@ struct Player {
     emg: Signal<'static>,
     envelope: Option<Signal<'static>>,
     marks: VecDeque<(usize, Mark)>,
-    line: Line,
+    line: SourceLink,
     pieces: SyncSender<Piece>,
 }
 

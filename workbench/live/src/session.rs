@@ -1,63 +1,18 @@
 //! A running recording or replay, as its views see it.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, MutexGuard};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use myogrid_core::Result;
-use myogrid_formats::sensor::Health;
 use myogrid_runner::{Pool, WindowPlan};
 
 use crate::analysis::Analyst;
+use crate::state::{Link, LiveState, Shared};
 use crate::windower::{Piece, Windower};
-use crate::{Mark, Preview, Saved, SignalBuffer, Stages, Window, preview};
-
-/// The state of the source.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Link {
-    /// No frame has come yet.
-    #[default]
-    Waiting,
-    /// Frames are arriving.
-    Flowing,
-    /// They have stopped, and are waited for.
-    Lost,
-    /// The source has ended.
-    Ended,
-}
-
-/// The source's numbers at one moment.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Status {
-    /// Seconds from the first sample.
-    pub time: f64,
-    /// Whether signal is arriving.
-    pub link: Link,
-    /// The link's health, with the rate of the last seconds; `None` in a replay.
-    pub health: Option<Health>,
-    /// The number of gaps so far.
-    pub gaps: usize,
-    /// Whether the signal is known to be simulated.
-    pub is_simulated: bool,
-}
-
-/// What is arriving now.
-#[derive(Debug)]
-pub struct LiveState {
-    /// The last seconds of EMG.
-    pub emg: SignalBuffer,
-    /// The same of the sensor's own envelope, where there is one.
-    pub envelope: Option<SignalBuffer>,
-    /// The source's numbers.
-    pub status: Status,
-}
-
-impl LiveState {
-    /// The seconds of signal that it holds.
-    pub const SECONDS: f64 = 4.0;
-}
+use crate::{Mark, Preview, Saved, Stages, Window, preview};
 
 /// What a session has to tell.
 #[derive(Debug, Clone)]
@@ -72,43 +27,21 @@ pub enum SessionEvent {
     Warning(String),
 }
 
-/// What the threads of a session share.
-pub(crate) struct Shared {
-    state: Mutex<LiveState>,
-    stop: AtomicBool,
-    is_over: AtomicBool,
-}
-
-impl Shared {
-    pub fn state(&self) -> MutexGuard<'_, LiveState> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn must_stop(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
-    }
-
-    /// Whether the source has delivered all that it ever will.
-    pub fn is_over(&self) -> bool {
-        self.is_over.load(Ordering::Acquire)
-    }
-}
-
 /// A source's line to its session. Dropping it tells that the source has ended.
-pub(crate) struct Line {
+pub(crate) struct SourceLink {
     pub shared: Arc<Shared>,
     /// The user's marks, each with the moment at which it was made.
     pub marks: Receiver<(Instant, Mark)>,
     events: Sender<SessionEvent>,
 }
 
-impl Line {
+impl SourceLink {
     pub fn tell(&self, events: SessionEvent) {
         let _ = self.events.send(events);
     }
 }
 
-impl Drop for Line {
+impl Drop for SourceLink {
     fn drop(&mut self) {
         self.shared.state().status.link = Link::Ended;
         self.shared.is_over.store(true, Ordering::Release);
@@ -137,10 +70,15 @@ pub struct Session {
 
 impl Session {
     /// A session whose source and analysis have yet to be started.
-    pub(crate) fn new(title: String, state: LiveState, plan: WindowPlan, stages: Stages) -> (Self, Line) {
+    pub(crate) fn new(
+        title: String,
+        state: LiveState,
+        plan: WindowPlan,
+        stages: Stages,
+    ) -> (Self, SourceLink) {
         let shared = Arc::new(Shared { state: state.into(), stop: false.into(), is_over: false.into() });
         let ((sender, events), (marks, asked)) = (mpsc::channel(), mpsc::channel());
-        let line = Line { shared: shared.clone(), marks: asked, events: sender.clone() };
+        let line = SourceLink { shared: shared.clone(), marks: asked, events: sender.clone() };
         let pool = Pool { time_limit: Some(Duration::from_secs(60)), ..Pool::default() };
         let session = Self {
             title,
@@ -163,7 +101,7 @@ impl Session {
     /// Measures the pieces on another thread. Until the first mark, windows count from the position `start`.
     pub(crate) fn analyse(
         &self,
-        line: &Line,
+        line: &SourceLink,
         start: u64,
         pieces: impl Iterator<Item = Result<Piece>> + Send + 'static,
     ) -> Result<()> {
@@ -206,7 +144,9 @@ impl Session {
         let Some(events) = self.spare_sender.take() else { return };
         let (shared, plan, pool) = (self.shared.clone(), self.plan.clone(), self.pool.clone());
         std::thread::spawn(move || {
-            if let Err(error) = preview::keep_previewing(&shared, plan, &pool, &events) {
+            if let Err(error) = preview::keep_previewing(&shared, plan, &pool, |preview| {
+                drop(events.send(SessionEvent::Preview(preview)))
+            }) {
                 let _ = events.send(SessionEvent::Warning(error.to_string()));
             }
         });

@@ -1,8 +1,7 @@
 //! A step's declared columns, spelled out for one run.
 
 use myogrid_core::Column;
-use myogrid_sdk::OutputKind;
-use myogrid_sdk::{ColumnSpec, Output};
+use myogrid_sdk::{ColumnSpec, Output, OutputKind};
 
 use crate::plan::PlannedStep;
 

@@ -1,7 +1,7 @@
 //! A chain of steps as the user wrote it.
 
 use myogrid_core::Result;
-use myogrid_formats::suggest;
+use myogrid_files::suggest;
 use myogrid_host::Catalog;
 use myogrid_sdk::{InputKind, OutputKind, Scope, StepSpec, role};
 use toml::Value;

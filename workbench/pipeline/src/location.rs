@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use myogrid_core::{Error, Result};
-use myogrid_formats::{suggest, text};
+use myogrid_files::{suggest, text};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use myogrid_core::{Result, bail};
-use myogrid_formats::{GridChoice, ReadOptions, suggest, text};
+use myogrid_files::{suggest, text};
+use myogrid_import::{GridChoice, ReadOptions};
 
 /// The names of myogrid's own options. From `from` on, they go to whichever step has a parameter that is set by them.
 ///

@@ -5,8 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use myogrid_core::{Result, bail};
-use myogrid_host::table_of;
-use myogrid_host::{Origin, Plugin, Reader};
+use myogrid_host::{Origin, Plugin, Reader, table_of};
 use myogrid_sdk::{Output, OutputKind, Parameter, Scope, StepSpec, Value};
 use serde::{Deserialize, Serialize};
 

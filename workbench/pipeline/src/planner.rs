@@ -1,7 +1,7 @@
 //! Checks a pipeline, and makes its plan.
 
 use myogrid_core::{Error, Result};
-use myogrid_formats::suggest;
+use myogrid_files::suggest;
 use myogrid_host::Catalog;
 
 use crate::claims::Claims;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use myogrid_core::{Error, Result, bail, ensure};
-use myogrid_formats::text;
+use myogrid_files::text;
 use myogrid_host::check_value;
 use myogrid_sdk::{Parameter, ParameterKind, Value};
 

@@ -1,7 +1,7 @@
 //! Connects each input to an earlier output, and explains when none fits.
 
 use myogrid_core::{Error, Result, montage};
-use myogrid_formats::suggest;
+use myogrid_files::suggest;
 use myogrid_host::{Catalog, table_of};
 use myogrid_sdk::{Input, InputKind, OutputKind, StepSpec, role};
 
@@ -229,5 +229,92 @@ fn needed(input: &Input) -> String {
         InputKind::Signal => format!("a {} signal", input.montages.join(" or ")),
         InputKind::Results => format!("measures in `{}`", input.role()),
         _ => format!("the table `{}`", input.role()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use myogrid_core::Result;
+    use myogrid_host::Catalog;
+
+    use crate::{Connection, Pipeline, Plan, SourceLocation};
+
+    /// The plan of these steps in this order, with these settings.
+    fn plan(steps: &[&str], settings: &[(&str, &str)]) -> Result<Plan> {
+        let place = || SourceLocation::named("the test");
+        let written = steps
+            .iter()
+            .map(|&step| super::StepUse::new(super::Located { value: step.into(), place: place() }));
+        let mut pipeline = Pipeline { steps: written.collect(), ..Pipeline::default() };
+        for &(target, value) in settings {
+            pipeline.set(target, value.into(), place())?;
+        }
+        pipeline.plan(&Catalog::linked())
+    }
+
+    fn source(plan: &Plan, step: &str, input: &str) -> String {
+        match &plan.steps.iter().find(|planned| planned.id == step).unwrap().inputs[input] {
+            Connection::Output(index, _) => plan.steps[*index].id.clone(),
+            Connection::Recording(_) => "recording".into(),
+            Connection::Results(table) => table.clone(),
+        }
+    }
+
+    const MONTAGES: [&str; 5] =
+        ["bandpass", "single-differential", "double-differential", "innervation-zone", "amplitude"];
+
+    #[test]
+    fn an_input_reads_the_latest_output_whose_montage_suits_it() {
+        let plan = plan(&MONTAGES, &[]).unwrap();
+        assert_eq!(source(&plan, "bandpass", "emg"), "recording");
+        assert_eq!(source(&plan, "innervation-zone", "emg"), "single-differential");
+        assert_eq!(source(&plan, "amplitude", "emg"), "double-differential");
+    }
+
+    #[test]
+    fn a_named_input_stands_over_measure_on_which_moves_only_measures() {
+        let measure_on = ("measure_on", "bandpass");
+        let usual = plan(&MONTAGES, &[measure_on]).unwrap();
+        assert_eq!(source(&usual, "amplitude", "emg"), "bandpass");
+        assert_eq!(source(&usual, "innervation-zone", "emg"), "single-differential");
+        let named = plan(&MONTAGES, &[measure_on, ("amplitude.input", "recording")]).unwrap();
+        assert_eq!(source(&named, "amplitude", "emg"), "recording");
+    }
+
+    #[test]
+    fn a_missing_supplier_is_inserted_once() {
+        let plan = plan(&["amplitude", "spectrum"], &[]).unwrap();
+        assert_eq!(
+            Vec::from_iter(plan.steps.iter().map(|step| step.id.as_str())),
+            ["epochs", "amplitude", "spectrum"]
+        );
+    }
+
+    #[test]
+    fn what_cannot_be_connected_is_refused_with_its_remedy() {
+        let complaint = |steps: &[&str], settings: &[_]| plan(steps, settings).unwrap_err().to_string();
+        assert!(complaint(&["innervation-zone"], &[]).contains("put `single-differential` before it"));
+        assert!(
+            complaint(&["amplitude", "bandpass"], &[("amplitude.input", "bandpass")]).contains("move it up")
+        );
+        assert!(
+            complaint(&MONTAGES, &[("innervation-zone.input", "bandpass")])
+                .contains("use `single-differential`")
+        );
+        assert!(complaint(&["amplitude", "contractions"], &[]).contains("must come before the measures"));
+    }
+
+    #[test]
+    fn a_prefixed_table_is_found_by_its_role() {
+        let plan = plan(&["spectrum"], &[("spectrum.prefix", "my_")]).unwrap();
+        assert_eq!(plan.table_with_role(myogrid_sdk::role::column::RELATIVE_POWER).unwrap(), "my_spectra");
+    }
+
+    #[test]
+    fn a_prefix_cannot_name_another_folder() {
+        for prefix in ["../", "..", "/tmp/", "a/b", "..\\", "C:", "a\nb"] {
+            let error = plan(&["spectrum"], &[("spectrum.prefix", prefix)]).unwrap_err();
+            assert!(error.to_string().contains("a prefix goes into the names of files"), "{prefix}");
+        }
     }
 }

@@ -17,29 +17,9 @@ use crate::dialog::Dialog;
 use crate::jobs::{Loading, Message, Slot};
 use crate::project::Project;
 use crate::results_view_model::ResultsViewModel;
+use crate::screen::Screen;
 use crate::signals::{Signals, Traces};
-use crate::views::Theme;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Screen {
-    Start,
-    Study,
-    Recording,
-    Pipeline,
-    Run,
-    Results,
-}
-
-impl Screen {
-    pub const ALL: [(Self, &str); 6] = [
-        (Self::Start, "Start"),
-        (Self::Study, "Study"),
-        (Self::Recording, "Recording"),
-        (Self::Pipeline, "Pipeline"),
-        (Self::Run, "Run"),
-        (Self::Results, "Results"),
-    ];
-}
+use crate::theme::Theme;
 
 #[derive(Default)]
 pub struct StudyState {
@@ -121,11 +101,11 @@ pub struct ResultsState {
 }
 
 pub struct Slots {
-    pub open: Slot,
-    pub preview: Slot,
-    pub signals: Slot,
-    pub traces: Slot,
-    pub run: Slot,
+    pub open: Slot<App>,
+    pub preview: Slot<App>,
+    pub signals: Slot<App>,
+    pub traces: Slot<App>,
+    pub run: Slot<App>,
 }
 
 pub struct App {
@@ -141,7 +121,7 @@ pub struct App {
     pub pipeline: PipelineState,
     pub run: RunState,
     pub results: ResultsState,
-    pub dialog: Option<Dialog>,
+    pub dialog: Option<Dialog<App>>,
     /// A line of news, until the next key.
     pub notice: String,
     /// What a click does where, in the last picture.
@@ -151,7 +131,7 @@ pub struct App {
 }
 
 impl App {
-    pub fn new(sender: Sender<Message>, plugin_paths: Vec<PathBuf>) -> Self {
+    pub fn new(sender: Sender<Message<App>>, plugin_paths: Vec<PathBuf>) -> Self {
         let [open, preview, signals, traces, run] = [(); 5].map(|()| Slot::new(&sender));
         Self {
             screen: Screen::Start,

@@ -5,7 +5,7 @@ use ratatui::crossterm::event::KeyCode::{
     Up,
 };
 
-use crate::app::Screen;
+use crate::screen::Screen;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Action {

@@ -8,27 +8,25 @@ use std::sync::mpsc::{self, Sender};
 use myogrid_core::{Error, Result};
 use ratatui::crossterm::event::Event;
 
-use crate::app::App;
+/// `App` is the state that a job changes.
+type Change<App> = Box<dyn FnOnce(&mut App) + Send>;
 
-type Change = Box<dyn FnOnce(&mut App) + Send>;
-
-pub enum Message {
+pub enum Message<App> {
     Input(Event),
     /// News from a job, as a change to the state.
-    News(Change),
+    News(Change<App>),
     Tick,
     Terminate,
 }
 
 /// A running job's line to the workbench.
-#[derive(Clone)]
-pub struct JobLink {
-    sender: Sender<Message>,
+pub struct JobLink<App> {
+    sender: Sender<Message<App>>,
     /// Set once a newer job has replaced this one, whose news is then dropped.
     pub replaced: Arc<AtomicBool>,
 }
 
-impl JobLink {
+impl<App: 'static> JobLink<App> {
     pub fn tell(&self, change: impl FnOnce(&mut App) + Send + 'static) {
         let replaced = self.replaced.clone();
         let guarded = move |app: &mut App| {
@@ -41,13 +39,13 @@ impl JobLink {
 }
 
 /// A thread for one kind of job. The newest job replaces those that wait, and cancels the one that runs.
-pub struct Slot {
+pub struct Slot<App> {
     jobs: Sender<Box<dyn FnOnce() + Send>>,
-    line: JobLink,
+    line: JobLink<App>,
 }
 
-impl Slot {
-    pub fn new(sender: &Sender<Message>) -> Self {
+impl<App: 'static> Slot<App> {
+    pub fn new(sender: &Sender<Message<App>>) -> Self {
         let (jobs, waiting) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
         std::thread::spawn(move || waiting.iter().for_each(|job| waiting.try_iter().last().unwrap_or(job)()));
         Self { jobs, line: JobLink { sender: sender.clone(), replaced: Arc::default() } }
@@ -60,11 +58,11 @@ impl Slot {
     /// Does `work` on the slot's thread, and then `finish` with its outcome on the workbench's.
     pub fn start<T: Send + 'static>(
         &mut self,
-        work: impl FnOnce(&JobLink) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&JobLink<App>) -> Result<T> + Send + 'static,
         finish: impl FnOnce(&mut App, Result<T>) + Send + 'static,
     ) {
         self.cancel();
-        let line = self.line.clone();
+        let line = JobLink { sender: self.line.sender.clone(), replaced: self.line.replaced.clone() };
         let _ = self.jobs.send(Box::new(move || {
             let outcome = catch_unwind(AssertUnwindSafe(|| work(&line))).unwrap_or_else(|panic| {
                 let words = panic

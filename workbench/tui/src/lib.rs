@@ -11,10 +11,13 @@ mod jobs;
 pub mod live;
 mod project;
 mod results_view_model;
+mod screen;
 mod signals;
 mod terminal;
+mod theme;
 mod update;
 mod views;
+mod watch;
 
 use std::path::PathBuf;
 use std::sync::mpsc;

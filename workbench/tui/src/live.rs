@@ -1,37 +1,20 @@
-//! The live view: its state and its keys.
+//! The live view: its keys, and its loop.
 
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use myogrid_core::{Header, Result};
-use myogrid_live::{Mark, Preview, Session, SessionEvent, Window};
+use myogrid_live::{Session, SessionEvent};
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use crate::jobs::Message;
-use crate::views::{self, Theme};
+use crate::theme::Theme;
+use crate::views;
+use crate::watch::Watch;
 use crate::{TICK, terminal};
 
 /// How long the answer to a key stays on the screen.
 const NOTICE: Duration = Duration::from_secs(4);
-
-/// What the view has been told, and what the user chose to see.
-pub(crate) struct Watch {
-    pub theme: Theme,
-    pub windows: Vec<Window>,
-    pub preview: Option<Preview>,
-    /// The latest mark, and its time in seconds.
-    pub mark: Option<(f64, Mark)>,
-    pub warnings: Vec<String>,
-    /// When the last of them came.
-    pub warned: Instant,
-    pub notice: Option<(Instant, String)>,
-    /// The index of the channel whose trace is drawn.
-    pub channel: usize,
-    /// Which measure is plotted first, and which is mapped.
-    pub plotted: usize,
-    pub mapped: usize,
-    is_over: bool,
-}
 
 /// The usable channel that is nearest to the grid's middle.
 fn central_channel(header: &Header) -> usize {
@@ -80,7 +63,7 @@ impl Watch {
 ///
 /// The session's warnings are added to them, since the screen keeps nothing.
 pub fn watch(session: &mut Session, warnings: &mut Vec<String>) -> Result<()> {
-    let (sender, messages) = mpsc::channel();
+    let (sender, messages) = mpsc::channel::<Message<()>>();
     let mut screen = terminal::Screen::take(&sender)?;
     session.start_glancing();
     let channel = central_channel(session.state().emg.header());

@@ -35,7 +35,7 @@ fn restore() {
 
 impl Screen {
     /// From now on, input and requests to end arrive as messages.
-    pub fn take(sender: &Sender<Message>) -> Result<Self> {
+    pub fn take<App: 'static>(sender: &Sender<Message<App>>) -> Result<Self> {
         ensure!(
             stdout().is_terminal() && stdin().is_terminal(),
             "the workbench needs a terminal; in a script use `myogrid run`"

@@ -4,13 +4,12 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use myogrid_core::{Event, Recording, Result, TrackKind, ensure, montage};
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, grids, units};
 use serde_json::Value;
 
 use super::lattice::Electrodes;
 use super::sidecar::{Sidecars, Tsv};
-use crate::channel_tag::ChannelTag;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::{ReadOptions, edf, grids, units};
+use crate::edf;
 
 /// The EMG channels of one group, each with its row in `channels.tsv`.
 type Group = Vec<(usize, Trace)>;
@@ -98,7 +97,7 @@ fn conflicts(json: &Value, traces: &[Trace]) -> Vec<String> {
 
 /// The row of each channel: by name, or else by order.
 fn match_rows(table: &Tsv, traces: &[Trace], builder: &mut RecordingBuilder) -> Result<Vec<usize>> {
-    crate::limits::check_size(table.rows(), 0)?;
+    myogrid_files::limits::check_size(table.rows(), 0)?;
     let names: Vec<_> = (0..table.rows()).map(|row| table.cell(row, "name")).collect();
     let by_name: Option<Vec<_>> =
         traces.iter().map(|trace| names.iter().position(|name| *name == trace.name)).collect();
@@ -118,7 +117,7 @@ fn match_rows(table: &Tsv, traces: &[Trace], builder: &mut RecordingBuilder) -> 
 }
 
 fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, builder: &mut RecordingBuilder) {
-    if ChannelTag::apply(trace).is_some_and(|note| note.is_simulated) {
+    if Trace::apply_tag(trace).is_some_and(|note| note.is_simulated) {
         builder.facts.insert(Recording::SIMULATED.into(), "true".into());
     }
     let (listed, muscle) = (table.cell(row, "units"), table.cell(row, "target_muscle"));
@@ -146,7 +145,7 @@ fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, builder: &mut Recording
     }
     if table.cell(row, "type").eq_ignore_ascii_case("TRIG") && trace.kind != Some(TrackKind::Auxiliary) {
         builder.events.extend(
-            edf::triggers(trace).take(crate::limits::MAX_EVENTS.saturating_sub(builder.events.len())),
+            edf::triggers(trace).take(myogrid_files::limits::MAX_EVENTS.saturating_sub(builder.events.len())),
         );
     }
 }

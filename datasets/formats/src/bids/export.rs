@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 
 use myogrid_core::store::write_atomically;
 use myogrid_core::{Error, Grid, Recording, Result, Track, TrackKind, ensure, montage};
+use myogrid_files::text;
+use myogrid_import::units;
 use serde_json::{Value, json};
 
 use super::DESCRIPTION;
 use super::lattice::FIBRES_ALONG_Y;
 use crate::write::{self, Format};
-use crate::{text, units};
 
 pub(super) const VERSION: &str = "1.11.0";
 
@@ -52,7 +53,7 @@ fn row<const N: usize>(cells: [(&str, String); N]) -> Row {
 }
 
 pub(super) fn write_file(path: &Path, content: &str) -> Result<()> {
-    let folder = crate::limits::folder_of(path);
+    let folder = myogrid_files::limits::folder_of(path);
     std::fs::create_dir_all(folder).map_err(|error| Error::from(error).in_file(folder))?;
     write_atomically(path, |out| Ok(writeln!(out, "{content}")?))
 }
@@ -103,7 +104,7 @@ impl Export {
         let stem = format!("emg/{name}_run-{run}");
         let path = |ending: &str| self.root.join(format!("sub-{subject}/{stem}_{ending}"));
 
-        std::fs::create_dir_all(crate::limits::folder_of(&path("emg.bdf")))?;
+        std::fs::create_dir_all(myogrid_files::limits::folder_of(&path("emg.bdf")))?;
         let warnings = write::file(&path("emg.bdf"), recording, Format::Bdf)?;
         write_json(&path("emg.json"), &sidecar(recording, &task))?;
         let (channels, electrodes) = channel_tables(recording, &labels.muscle);
@@ -198,7 +199,8 @@ fn sidecar(recording: &Recording, task: &str) -> Value {
         "EMGPlacementSchemeDescription": "The source file does not state the placement; channels.tsv names any known muscle.",
         "EMGChannelCount": emg().map(|track| track.signal().width()).sum::<usize>(),
     });
-    let mut codes = emg().filter_map(|track| Some(crate::grids::in_label(track.grid()?.name())?.grid.name()));
+    let mut codes =
+        emg().filter_map(|track| Some(myogrid_import::grids::in_label(track.grid()?.name())?.grid.name()));
     if let Some(code) = codes.next().filter(|&first| codes.all(|code| code == first)) {
         sidecar["ElectrodeManufacturersModelName"] = code.into();
     }

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use myogrid_core::{Grid, Result};
+use myogrid_import::grids::places;
+use myogrid_import::{Assumption, RecordingBuilder};
 
 use super::sidecar::{Sidecars, Tsv};
-use crate::grids::places;
-use crate::import::{Assumption, RecordingBuilder};
 
 /// BIDS has no field for this, so myogrid says it in the description of the coordinates.
 pub const FIBRES_ALONG_Y: &str = "y runs along the muscle fibres";

@@ -8,13 +8,13 @@ mod sidecar;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use channels::describe;
-pub use export::{Export, Labels};
 use myogrid_core::{Error, Result};
-pub(crate) use sidecar::sidecars;
+use myogrid_files::limits;
 use sidecar::{Name, Tsv};
 
-use crate::limits;
+pub(crate) use channels::describe;
+pub use export::{Export, Labels};
+pub(crate) use sidecar::sidecars;
 
 const DESCRIPTION: &str = "dataset_description.json";
 

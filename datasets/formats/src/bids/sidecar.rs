@@ -3,9 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Error, Result, ensure};
+use myogrid_files::{limits, sheet, text};
 use serde_json::{Map, Value};
-
-use crate::{limits, sheet, text};
 
 /// A file's name: `key-value` parts, then a suffix with its extension.
 pub struct Name {
@@ -23,7 +22,8 @@ impl Name {
 
     pub fn of_recording(path: &Path) -> Option<Self> {
         let is_data = |name: &Self| {
-            name.ending.starts_with("emg.") && ["edf", "bdf"].contains(&&*crate::limits::extension(path))
+            name.ending.starts_with("emg.")
+                && ["edf", "bdf"].contains(&&*myogrid_files::limits::extension(path))
         };
         Self::of(path)
             .filter(|name| is_data(name) && name.entities.first().is_some_and(|(key, _)| key == "sub"))

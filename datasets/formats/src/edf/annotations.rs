@@ -1,10 +1,10 @@
 //! The time-stamped annotation lists of EDF+ and BDF+.
 
 use myogrid_core::{Event, Result, ensure};
+use myogrid_files::limits::MAX_EVENTS;
+use myogrid_files::text;
 
 use super::header::Field;
-use crate::limits::MAX_EVENTS;
-use crate::text;
 
 /// An onset with its sign, and perhaps a duration, in seconds.
 fn timing(bytes: &[u8]) -> Option<(f64, Option<f64>)> {

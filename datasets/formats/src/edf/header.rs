@@ -4,10 +4,9 @@ use std::io::Read;
 use std::ops::Range;
 
 use myogrid_core::{Result, ensure};
-
-use crate::channel_tag::ChannelTag;
-use crate::limits::{self, DAMAGED, TRUNCATED};
-use crate::text;
+use myogrid_files::limits::{self, DAMAGED, TRUNCATED};
+use myogrid_files::text;
+use myogrid_import::channel_tag::ChannelTag;
 
 /// What the header says of one signal.
 pub struct Field {

@@ -3,17 +3,15 @@
 mod annotations;
 mod header;
 
-use header::{Field, Header};
 use std::ops::Range;
 
+use header::{Field, Header};
 use myogrid_core::{Event, Result, TrackKind, ensure};
-
-use crate::byte_range::ByteRange;
-use crate::channel_filter::ChannelFilter;
-use crate::channel_tag::ChannelTag;
-use crate::import::Trace;
-use crate::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
-use crate::timeline::gap_warning;
+use myogrid_files::byte_range::ByteRange;
+use myogrid_files::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
+use myogrid_import::channel_tag::ChannelTag;
+use myogrid_import::timeline::gap_warning;
+use myogrid_import::{ChannelFilter, Trace};
 
 /// The annotation by which MNE and myogrid mark samples that are only padding.
 pub const PADDING: &str = "BAD_ACQ_SKIP";
@@ -26,7 +24,7 @@ pub fn is_edf(start: &[u8]) -> bool {
     let has_size = || {
         start
             .get(184..192)
-            .is_none_or(|size| crate::text::field(size).parse::<u32>().is_ok_and(|n| n % 256 == 0))
+            .is_none_or(|size| myogrid_files::text::field(size).parse::<u32>().is_ok_and(|n| n % 256 == 0))
     };
     let has_lines = || start.iter().take(4096).any(|byte| b"\r\n".contains(byte));
     start.starts_with(BDF_MAGIC)
@@ -197,9 +195,9 @@ fn record_starts(
 
 /// Gives `blank` all that the header says of a signal.
 fn described(header: &Header, field: &Field, blank: Trace) -> Trace {
-    let note = ChannelTag::parse(&field.transducer);
+    let tag = ChannelTag::parse(&field.transducer);
     let is_trigger = field.is_status
-        || (note.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
+        || (tag.is_none() && ["trigger", "triggers", "trig"].contains(&field.label.to_lowercase().as_str()));
     Trace {
         name: field.label.clone(),
         unit: if field.is_status { "" } else { &field.unit }.into(),
@@ -207,7 +205,7 @@ fn described(header: &Header, field: &Field, blank: Trace) -> Trace {
         kind: is_trigger.then_some(TrackKind::Auxiliary),
         fault: (field.scale().is_none() && !field.is_status)
             .then(|| "its range in the header is empty".into()),
-        note,
+        tag,
         ..blank
     }
 }

@@ -1,6 +1,6 @@
 //! MATLAB's values, whichever container they came from.
 
-use crate::numbers::Matrix;
+use myogrid_files::numbers::Matrix;
 
 #[derive(Debug, Clone)]
 pub enum Array<'a> {

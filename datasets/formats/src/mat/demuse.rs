@@ -1,11 +1,11 @@
 //! DEMUSE's `.mat`: `SIG` is a cell shaped like the grid. Its paths and description are never read.
 
 use myogrid_core::{Result, TrackKind, bail, ensure, montage};
+use myogrid_files::limits;
+use myogrid_import::grids::places;
+use myogrid_import::{Assumption, GridChoice, ReadOptions, RecordingBuilder, Trace, grids};
 
 use super::array::{Array, Variables};
-use crate::grids::places;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::{GridChoice, ReadOptions, grids, limits};
 
 pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let &Array::Cell { rows, ref cells } = variables.get("SIG") else { bail!("`SIG` is not a cell") };

@@ -1,9 +1,9 @@
 //! The objects of an HDF5 file as MATLAB's values. MAT v7.3 marks each with its class.
 
 use myogrid_core::store::{Content, Object};
+use myogrid_files::numbers::{Matrix, Numbers};
 
 use super::array::{Array, Variables};
-use crate::numbers::{Matrix, Numbers};
 
 const NUMERIC: [&str; 11] =
     ["double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "logical"];

@@ -12,10 +12,9 @@ use std::path::Path;
 
 use array::{Array, Variables};
 use myogrid_core::{Result, store};
-pub(crate) use v5::is_version_5;
+use myogrid_import::{ReadOptions, RecordingBuilder};
 
-use crate::ReadOptions;
-use crate::import::RecordingBuilder;
+pub(crate) use v5::is_version_5;
 
 pub(crate) fn is_version_7_3(start: &[u8]) -> bool {
     start.get(124..128) == Some(b"\x00\x02IM")

@@ -1,11 +1,10 @@
 //! MUedit's `.mat`: the struct `signal`, with its grids one after another.
 
 use myogrid_core::{Grid, Result, montage};
+use myogrid_import::grids::{self, places};
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
 
 use super::array::{Array, Variables};
-use crate::ReadOptions;
-use crate::grids::{self, places};
-use crate::import::{Assumption, RecordingBuilder, Trace};
 
 pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let rate = options.rate_or_ask(signal.get("fsamp").scalar())?;

@@ -1,11 +1,11 @@
 //! OTBioLab's `.mat` export: `Data`, with a `Description` of each channel.
 
 use myogrid_core::{MAX_CHANNELS, Result, TrackKind, ensure};
+use myogrid_files::numbers::Matrix;
+use myogrid_files::text;
+use myogrid_import::{ReadOptions, RecordingBuilder, Trace, grids, units};
 
 use super::array::{Array, Variables};
-use crate::import::{RecordingBuilder, Trace};
-use crate::numbers::Matrix;
-use crate::{ReadOptions, grids, text, units};
 
 pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let (descriptions, default_unit) =

@@ -1,12 +1,12 @@
 //! A bare matrix of EMG among named variables, with whatever rate, unit and force lie beside it.
 
 use myogrid_core::{Result, TrackKind, bail, ensure};
+use myogrid_files::numbers::Matrix;
+use myogrid_files::suggest;
+use myogrid_import::timeline::Timeline;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, units};
 
 use super::array::{Array, Variables};
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::numbers::Matrix;
-use crate::timeline::Timeline;
-use crate::{ReadOptions, suggest, units};
 
 const RATES: [&str; 9] =
     ["fs", "fsamp", "fsample", "sfreq", "srate", "rate", "samplerate", "samplingrate", "samplingfrequency"];

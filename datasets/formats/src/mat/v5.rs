@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use flate2::bufread::ZlibDecoder;
 use myogrid_core::{Result, bail, ensure};
+use myogrid_files::limits::{DAMAGED, MAX_BYTES, MAX_DEPTH};
+use myogrid_files::numbers::{Matrix, NumberType, Numbers};
 
 use super::array::{Array, Variables};
-use crate::limits::{DAMAGED, MAX_BYTES, MAX_DEPTH};
-use crate::numbers::{Matrix, NumberType, Numbers};
 
 const HEADER: usize = 128;
 const TAG: usize = 8;
@@ -140,7 +140,7 @@ impl<'a> Cursor<'a> {
         for _ in 0..count {
             let field = |name: &[u8]| {
                 let value = Cursor { rest: self.element()?.1, ..*self }.array(depth + 1)?.1;
-                Ok((crate::text::field(name), value))
+                Ok((myogrid_files::text::field(name), value))
             };
             cells.push(Array::Struct(Variables(names.chunks(width).map(field).collect::<Result<_>>()?)));
         }

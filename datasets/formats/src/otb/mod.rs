@@ -5,14 +5,11 @@ mod otb_plus;
 mod scale;
 
 use myogrid_core::{Grid, Result, bail, ensure, montage};
-
-use crate::archive::Members;
-use crate::byte_range::ByteRange;
-use crate::channel_filter::ChannelFilter;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED, TRUNCATED};
-use crate::numbers::{Matrix, NumberType, Numbers};
-use crate::{ReadOptions, grids};
+use myogrid_files::archive::Members;
+use myogrid_files::byte_range::ByteRange;
+use myogrid_files::limits::{self, DAMAGED, TRUNCATED};
+use myogrid_files::numbers::{Matrix, NumberType, Numbers};
+use myogrid_import::{Assumption, ChannelFilter, ReadOptions, RecordingBuilder, Trace, grids};
 
 pub fn read(members: &Members, options: &ReadOptions, mut filter: ChannelFilter) -> Result<RecordingBuilder> {
     if let Some(name) = &members.repeated {
@@ -24,7 +21,7 @@ pub fn read(members: &Members, options: &ReadOptions, mut filter: ChannelFilter)
     ensure!(
         members.signals().next().is_some(),
         "this archive holds no signal, so {}",
-        crate::limits::UNKNOWN
+        myogrid_files::limits::UNKNOWN
     );
     otb_plus::read(members, options, &mut filter)
 }
@@ -47,13 +44,13 @@ impl Columns {
         limits::check_size(width, 0)?;
         ensure!(width > 0, "`{name}` is said to have no channels, so {DAMAGED}");
         let frame = width * stored.size();
-        ensure!(bytes.len() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
-        if !bytes.len().is_multiple_of(frame) {
+        ensure!(bytes.size() >= frame, "`{name}` holds no samples, so {TRUNCATED}");
+        if !bytes.size().is_multiple_of(frame) {
             builder
                 .warnings
                 .push(format!("`{name}` ends within a frame, which was dropped; the file may be truncated"));
         }
-        let frames = bytes.len() / frame;
+        let frames = bytes.size() / frame;
         limits::check_size(width, frames)?;
         let mut traces: Vec<_> = (0..width).map(|_| filter.next_trace()).collect();
         let samples = traces.iter_mut().map(|trace| &mut trace.samples).enumerate();

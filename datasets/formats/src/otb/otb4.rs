@@ -3,16 +3,15 @@
 use std::collections::BTreeMap;
 
 use myogrid_core::{Grid, MICROVOLT, Result, TrackKind, bail, ensure, montage};
+use myogrid_files::archive::Members;
+use myogrid_files::limits::{self, DAMAGED, TRUNCATED};
+use myogrid_files::numbers::NumberType;
+use myogrid_files::xml;
+use myogrid_import::grids::{self, places};
+use myogrid_import::{Assumption, ChannelFilter, ReadOptions, RecordingBuilder, Trace, units};
 use roxmltree::Node;
 
 use super::Columns;
-use crate::archive::Members;
-use crate::channel_filter::ChannelFilter;
-use crate::grids::{self, places};
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED, TRUNCATED};
-use crate::numbers::NumberType;
-use crate::{ReadOptions, units, xml};
 
 pub fn read(
     members: &Members,

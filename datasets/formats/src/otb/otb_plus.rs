@@ -1,17 +1,16 @@
 //! OTB+, from OTBioLab+: `X.sig` holds the counts, and `X.xml` describes them.
 
 use myogrid_core::{MICROVOLT, Result, TrackKind, bail, ensure, montage};
+use myogrid_files::archive::Members;
+use myogrid_files::byte_range::ByteRange;
+use myogrid_files::limits::DAMAGED;
+use myogrid_files::numbers::{Matrix, NumberType, Numbers};
+use myogrid_files::xml;
+use myogrid_import::{Assumption, ChannelFilter, ReadOptions, RecordingBuilder, Trace, grids};
 use roxmltree::Node;
 
 use super::Columns;
 use super::scale::Input;
-use crate::archive::Members;
-use crate::byte_range::ByteRange;
-use crate::channel_filter::ChannelFilter;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::DAMAGED;
-use crate::numbers::{Matrix, NumberType, Numbers};
-use crate::{ReadOptions, grids, xml};
 
 const NO_DEVICE: &str = "the signal has no OTB+ description, so this is an old .otb file or a truncated one; \
     export it from OTBioLab as .mat";

@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use myogrid_core::Result;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder};
 
 use super::{Decoder, FRAME_BYTES, Outline, Settings};
-use crate::ReadOptions;
-use crate::import::{Assumption, RecordingBuilder};
 
 pub const FORMAT: &str = "wireless sensor's raw capture";
 /// Chance does not make so many frames in a row.
@@ -17,7 +16,7 @@ pub fn is_capture(path: &Path, start: &[u8]) -> bool {
     let runs = Decoder::default().push(start);
     let lengths = || runs.iter().map(|run| run.frames.len());
     lengths().any(|length| length >= MIN_RUN)
-        && (crate::limits::extension(path) == "bin"
+        && (myogrid_files::limits::extension(path) == "bin"
             || 2 * FRAME_BYTES * lengths().sum::<usize>() > start.len())
 }
 

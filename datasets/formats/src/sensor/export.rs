@@ -23,7 +23,7 @@ pub enum Export {
 impl Export {
     /// The format that a file's extension asks for.
     pub fn of(path: &Path) -> Result<Self> {
-        Ok(match crate::limits::extension(path).as_str() {
+        Ok(match myogrid_files::limits::extension(path).as_str() {
             "h5" | "hdf5" => Self::Hdf5,
             "csv" | "txt" => Self::Text,
             _ => bail!("{}: the extension chooses the format; use .h5, .csv or .txt", path.display()),

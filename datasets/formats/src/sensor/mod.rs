@@ -9,11 +9,10 @@ mod outline;
 pub use decoder::{Decoded, Decoder, FRAME_BYTES, Frame};
 pub use export::{Export, export};
 use myogrid_core::{Result, ensure};
-pub use outline::Outline;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder};
 use serde::{Deserialize, Serialize};
 
-use crate::ReadOptions;
-use crate::import::{Assumption, RecordingBuilder};
+pub use outline::Outline;
 
 /// The name of the auxiliary channel that holds the sensor's own envelope.
 pub const ENVELOPE: &str = "envelope";

@@ -6,10 +6,10 @@ use std::ops::Range;
 use myogrid_core::{
     Channel, Event, Header, MICROVOLT, Recording, Result, Signal, Track, TrackKind, ensure, montage,
 };
+use myogrid_files::limits;
+use myogrid_import::{RecordingBuilder, timeline};
 
 use super::{ENVELOPE, Frame, Health, MeasuredRate, Settings, SignatureWatch};
-use crate::import::RecordingBuilder;
-use crate::{limits, timeline};
 
 const MEASURED_RATE: &str = "measured_rate";
 const MEASURED_SECONDS: &str = "measured_rate_seconds";

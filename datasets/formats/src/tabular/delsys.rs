@@ -1,12 +1,12 @@
 //! Delsys Trigno exports, from EMGworks and Trigno Discover. Each column is packed from the top at its own rate.
 
 use myogrid_core::{Result, ensure, montage};
+use myogrid_files::limits::{self, DAMAGED};
+use myogrid_files::text;
+use myogrid_import::timeline::Timeline;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, units};
 
 use super::table::Table;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED};
-use crate::timeline::Timeline;
-use crate::{ReadOptions, text, units};
 
 /// Every rate is a whole number of samples in this many seconds.
 const FRAME: f64 = 0.0135;

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use myogrid_core::{Event, Result};
-
-use crate::{sheet, text};
+use myogrid_files::{sheet, text};
 
 pub const HEADER: [&str; 3] = ["event time [s]", "event", "fact"];
 

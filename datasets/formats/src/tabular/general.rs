@@ -1,12 +1,12 @@
 //! Any table of samples: with or without labels and times, and either way round.
 
 use myogrid_core::{Result, bail, ensure};
+use myogrid_files::{limits, sheet, text};
+use myogrid_import::channel_tag::ChannelTag;
+use myogrid_import::timeline::Timeline;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, units};
 
 use super::table::{Column, Table};
-use crate::channel_tag::ChannelTag;
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::timeline::Timeline;
-use crate::{ReadOptions, limits, sheet, text, units};
 
 /// A first column that implies fewer Hz than this is not in seconds.
 const MIN_RATE: f64 = 100.0;
@@ -16,7 +16,7 @@ const MIN_RATE: f64 = 100.0;
 struct Label {
     name: String,
     unit: String,
-    note: Option<ChannelTag>,
+    tag: Option<ChannelTag>,
 }
 
 fn seconds(unit: &str) -> Option<f64> {
@@ -46,14 +46,14 @@ impl Label {
         Self {
             name: noted.as_ref().map_or(name, |(name, _)| name).trim().into(),
             unit: unit.into(),
-            note: noted.map(|(_, note)| note),
+            tag: noted.map(|(_, note)| note),
         }
     }
 
     fn is_time(&self) -> bool {
         let names =
             ["t", "time", "times", "timestamp", "timestamps", "zeit", "tempo", "temps", "tiempo", "tijd"];
-        self.note.is_none()
+        self.tag.is_none()
             && (names.contains(&sheet::key(&self.name).as_str()) || seconds(&self.name).is_some())
     }
 
@@ -212,7 +212,7 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<RecordingBuilder>
         let name = if label.name.is_empty() { format!("channel {}", traces.len() + 1) } else { label.name };
         let trace =
             timeline.trace(&name, &label.unit, values.into_iter().map(|value| value as f32).collect());
-        traces.push(Trace { note: label.note, ..trace });
+        traces.push(Trace { tag: label.tag, ..trace });
     }
     if traces.is_empty() {
         bail!("it has no column of samples; export it again with the EMG channels included");

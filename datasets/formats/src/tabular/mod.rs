@@ -6,10 +6,9 @@ mod general;
 mod table;
 
 use myogrid_core::Result;
+use myogrid_files::sheet;
+use myogrid_import::{ReadOptions, RecordingBuilder};
 use table::Table;
-
-use crate::import::RecordingBuilder;
-use crate::{ReadOptions, sheet};
 
 /// Headers that only lists, maps, sidecars and result tables have.
 const NOT_SIGNAL: [&str; 11] = [

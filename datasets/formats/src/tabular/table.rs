@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 
 use myogrid_core::{Result, bail, ensure};
-
-use crate::{limits, sheet};
+use myogrid_files::{limits, sheet};
 
 /// How far down the numbers must start: Delsys writes a line for each signal above them.
 const MAX_HEADING: usize = 1000;
@@ -66,9 +65,9 @@ impl Marks {
             }
             return Some(if value.is_finite() { value } else { f64::NAN });
         }
-        let value = crate::text::written_number(&cell)?;
+        let value = myogrid_files::text::written_number(&cell)?;
         self.comma.get_or_insert(line);
-        self.is_comma_decimal = self.is_comma_decimal || crate::text::number(&cell).is_ok();
+        self.is_comma_decimal = self.is_comma_decimal || myogrid_files::text::number(&cell).is_ok();
         Some(value)
     }
 
@@ -168,7 +167,7 @@ impl Table {
         let top: Vec<_> = sheet::rows(opening(&content), mark).collect();
         let widest = top.iter().map(numbers_in).max().unwrap_or(0);
         let Some(mut first) = top.iter().position(|row| numbers_in(row) * 2 > widest) else {
-            bail!("there are no rows of numbers in it, so {}", crate::limits::UNKNOWN);
+            bail!("there are no rows of numbers in it, so {}", myogrid_files::limits::UNKNOWN);
         };
         // pandas and MATLAB name columns by counting them.
         let counts: Vec<_> = top[first].cells.iter().filter_map(|cell| cell.parse::<u32>().ok()).collect();

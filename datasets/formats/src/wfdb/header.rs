@@ -1,9 +1,8 @@
 //! A WFDB `.hea` file. Its comments, where personal data go, are never read.
 
 use myogrid_core::{Result, ensure};
-
-use crate::limits::{self, DAMAGED};
-use crate::text;
+use myogrid_files::limits::{self, DAMAGED};
+use myogrid_files::text;
 
 /// One signal's line.
 pub struct Line {

@@ -5,18 +5,18 @@ mod header;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-pub use header::is_header;
 use header::{Header, Line};
 use myogrid_core::{Result, TrackKind, bail, ensure};
+use myogrid_files::limits::{self, DAMAGED, MAX_BYTES, TRUNCATED};
+use myogrid_files::text;
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
 
-use crate::import::{Assumption, RecordingBuilder, Trace};
-use crate::limits::{self, DAMAGED, MAX_BYTES, TRUNCATED};
-use crate::{ReadOptions, text};
+pub use header::is_header;
 
 /// The header beside a `.dat` file, if it has one.
 pub fn header_of(path: &Path) -> Option<PathBuf> {
     Some(path.with_extension("hea"))
-        .filter(|header| crate::limits::extension(path) == "dat" && header.is_file())
+        .filter(|header| myogrid_files::limits::extension(path) == "dat" && header.is_file())
 }
 
 /// The record beside this one whose name differs in one word.

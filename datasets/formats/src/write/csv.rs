@@ -4,8 +4,8 @@ use std::fmt::Write as _;
 use std::io::Write;
 
 use myogrid_core::{Recording, Result, Track};
-
-use crate::{channel_tag, text};
+use myogrid_files::text;
+use myogrid_import::channel_tag;
 
 pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<String>) -> Result<()> {
     let share_times = |a: &Track, b: &Track| {

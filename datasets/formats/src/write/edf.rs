@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::io::Write;
 
 use myogrid_core::{Event, Recording, Result, Signal, Track, TrackKind};
+use myogrid_import::channel_tag;
 
 use super::records::{Records, fitted};
-use crate::channel_tag;
 use crate::edf::{BDF_MAGIC, EDF_MAGIC, PADDING};
 
 const LABEL: usize = 16;
@@ -145,8 +145,8 @@ pub fn write(
     let lists = annotations(&[recording.events(), &padding(recording, &records)].concat(), &records);
 
     let digital = [(-top - 1).to_string(), top.to_string()];
-    let field = |label: &str, note: &str, unit: &str, limits: &[String; 2], samples: usize| {
-        [label, note, unit, &limits[0], &limits[1], &digital[0], &digital[1], "", &samples.to_string(), ""]
+    let field = |label: &str, tag: &str, unit: &str, limits: &[String; 2], samples: usize| {
+        [label, tag, unit, &limits[0], &limits[1], &digital[0], &digital[1], "", &samples.to_string(), ""]
             .map(ascii)
     };
     let (mut fields, mut labels) = (Vec::new(), labels(recording).into_iter());

@@ -6,8 +6,9 @@ mod records;
 
 use std::path::Path;
 
-pub(crate) use edf::labels as edf_labels;
 use myogrid_core::{Recording, Result, bail, ensure, store};
+
+pub(crate) use edf::labels as edf_labels;
 
 /// A format that recordings are written in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,7 +26,7 @@ pub enum Format {
 impl Format {
     /// The format that a file's extension asks for.
     pub fn of(path: &Path) -> Result<Self> {
-        Ok(match crate::limits::extension(path).as_str() {
+        Ok(match myogrid_files::limits::extension(path).as_str() {
             "h5" | "hdf5" => Self::Hdf5,
             "edf" => Self::Edf,
             "bdf" => Self::Bdf,

@@ -27,13 +27,22 @@ struct Point {
     value: f64,
 }
 
-/// Places values along an axis. Text, and the lines of a raster, count from 0 in the order of their first rows.
+/// Places values along an axis. Text, and the lines of a raster, count from 0: numbers by size, and text as it comes.
 #[derive(Default)]
 struct Axis {
     categories: Vec<String>,
 }
 
 impl Axis {
+    /// One that knows the numbers of a raster's lines.
+    fn of_lines<'a>(columns: impl Iterator<Item = &'a Column>) -> Self {
+        let mut numbers: Vec<_> =
+            columns.filter_map(Column::as_numbers).flatten().filter(|number| number.is_finite()).collect();
+        numbers.sort_by(|a, b| a.total_cmp(b));
+        numbers.dedup();
+        Self { categories: numbers.into_iter().map(f64::to_string).collect() }
+    }
+
     fn place(&mut self, column: &Column, row: usize, as_category: bool) -> f64 {
         if column.is_missing(row) || (column.as_numbers().is_some() && !as_category) {
             return column.number(row).unwrap_or(f64::NAN);
@@ -61,6 +70,9 @@ pub fn figure(
     simulated: bool,
 ) -> Option<Figure> {
     let (mut x_axis, mut y_axis) = (Axis::default(), Axis::default());
+    if spec.mark == sdk::Mark::Raster {
+        y_axis = Axis::of_lines(parts.iter().filter_map(|part| column(&part.table, step, &spec.y)));
+    }
     let mut by_panel: Vec<(String, Vec<Point>)> = Vec::new();
     for (index, Part { row: summary_row, table }) in parts.iter().enumerate() {
         let [Some(x), Some(y)] = [&spec.x, &spec.y].map(|name| column(table, step, name)) else { continue };

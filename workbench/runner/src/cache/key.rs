@@ -106,3 +106,87 @@ pub fn of_study_step(
     key.add(&(tables, summary_rows))?;
     Ok(blake3::hash(&key.bytes))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use myogrid_core::Column;
+    use myogrid_host::Catalog;
+    use myogrid_pipeline::Overrides;
+
+    use super::*;
+    use crate::task::InputHash;
+
+    struct Bench {
+        folder: tempfile::TempDir,
+        task: Task,
+        code: BuildHashes,
+    }
+
+    impl Bench {
+        /// The default pipeline, a study step, and one more step, on a file `a.edf`.
+        fn new() -> Self {
+            let (folder, catalog) = (tempfile::tempdir().unwrap(), Catalog::linked());
+            let add = ["signal-sd", "pooled-sd"].map(String::from).into();
+            let mut plan =
+                Overrides { add, ..Overrides::default() }.pipeline(&catalog).unwrap().plan(&catalog).unwrap();
+            plan.steps.push(plan.steps[0].clone());
+            let (path, code) =
+                (folder.path().join("a.edf"), BuildHashes::of(std::slice::from_ref(&plan)).unwrap());
+            std::fs::write(&path, "samples").unwrap();
+            let task = Task {
+                path,
+                read: Default::default(),
+                plan,
+                from_study: BTreeMap::new(),
+                input_hash: InputHash::Compute,
+            };
+            Self { folder, task, code }
+        }
+
+        fn key(&self, change: impl FnOnce(&mut Task)) -> CacheKey {
+            let mut task = self.task.clone();
+            change(&mut task);
+            of_task(&task, &files_read(&task), &self.code, &Hashes::new(&self.folder.path().join("hashes")))
+                .unwrap()
+        }
+    }
+
+    #[test]
+    fn whatever_can_change_a_number_changes_the_key() {
+        let bench = Bench::new();
+        let study_step = bench.task.plan.steps.len() - 2;
+        let pooled = |value: f64| {
+            BTreeMap::from([("pooled".into(), Table::new([Column::numbers("sd", [value])]).unwrap())])
+        };
+        let mut keys = vec![
+            bench.key(|_| {}),
+            bench.key(|task| task.read.rate = Some(2000.0)),
+            bench.key(|task| task.plan.steps[2].version.push('1')),
+            bench.key(|task| task.plan.steps[2].prefix.push('x')),
+            bench.key(|task| task.plan.steps[2].inputs.clear()),
+            bench.key(|task| Arc::make_mut(&mut task.plan.steps[2].spec).runtime.push('x')),
+            bench.key(|task| drop(task.plan.steps[2].parameters.insert("low".into(), 21.0.into()))),
+            bench.key(|task| task.plan.steps.swap(1, 2)),
+            bench.key(|task| drop(task.from_study.insert(study_step, pooled(1.0)))),
+            bench.key(|task| drop(task.from_study.insert(study_step, pooled(2.0)))),
+        ];
+        // As long as before, and at once, so that neither size nor time need tell.
+        std::fs::write(&bench.task.path, "sampleS").unwrap();
+        keys.push(bench.key(|_| {}));
+        let distinct: std::collections::HashSet<_> = keys.iter().collect();
+        assert_eq!(distinct.len(), keys.len());
+    }
+
+    #[test]
+    fn the_key_survives_a_move_and_changes_to_steps_that_do_not_run_yet() {
+        let bench = Bench::new();
+        let (usual, moved) = (bench.key(|_| {}), bench.folder.path().join("moved/a.edf"));
+        std::fs::create_dir(moved.parent().unwrap()).unwrap();
+        std::fs::copy(&bench.task.path, &moved).unwrap();
+        assert_eq!(bench.key(|task| task.path = moved), usual);
+        assert_eq!(bench.key(|task| task.input_hash = InputHash::NotNeeded), usual);
+        assert_eq!(bench.key(|task| drop(task.plan.steps.pop())), usual);
+    }
+}

@@ -1,5 +1,6 @@
 //! The open study: its files, their history, and what the engine makes of them.
 
+mod columns;
 mod files;
 mod list;
 
@@ -15,6 +16,7 @@ use myogrid_pipeline::{Overrides, Pipeline, Plan, StepProblem, UnsavedFiles};
 use myogrid_runner::find_plugins;
 use myogrid_study::{DraftRow, Protocol, STUDY_FILE, Study, draft_rows, draft_study};
 
+pub use columns::columns;
 pub use files::Files;
 pub use list::List;
 

@@ -1,11 +1,13 @@
+use myogrid_core::Result;
 use ratatui::crossterm::event::KeyCode;
 
 use super::moved;
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::{self, Action};
 use crate::dialog::{Dialog, Prompt};
+use crate::screen::Screen;
 
-impl Prompt {
+impl Prompt<App> {
     fn insert(&mut self, text: &str) {
         if std::mem::take(&mut self.is_untouched) {
             self.text.clear();
@@ -23,7 +25,7 @@ impl App {
     }
 
     /// The dialog has been taken down, and goes up again unless the action ends it.
-    pub(super) fn act_in_dialog(&mut self, mut dialog: Dialog, action: Action) {
+    pub(super) fn act_in_dialog(&mut self, mut dialog: Dialog<App>, action: Action) {
         let key = if let Action::Press(key) = action { key } else { KeyCode::Null };
         match (&mut dialog, bindings::action(Screen::Start, key).unwrap_or(action)) {
             (_, Action::Back) => return,
@@ -70,5 +72,33 @@ impl App {
             _ => {}
         }
         self.dialog = Some(dialog);
+    }
+}
+
+impl App {
+    /// Asks for a line of text. The prompt stays, with the reason, for as long as `accept` refuses it.
+    pub fn prompt(
+        &mut self,
+        title: &str,
+        help: &str,
+        text: &str,
+        accept: impl Fn(&mut App, &str) -> Result<()> + 'static,
+    ) {
+        let (title, help, text) = (title.into(), help.into(), text.into());
+        self.dialog = Some(Dialog::Prompt(Prompt {
+            title,
+            help,
+            text,
+            is_untouched: true,
+            problem: String::new(),
+            accept: Box::new(accept),
+        }));
+    }
+
+    /// Shows the error, if there is one.
+    pub fn report(&mut self, outcome: Result<()>) {
+        if let Err(error) = outcome {
+            self.dialog = Some(Dialog::Message(error.to_string()));
+        }
     }
 }

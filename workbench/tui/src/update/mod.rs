@@ -13,11 +13,12 @@ use ratatui::crossterm::event::{
     Event, KeyCode, KeyEvent, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
 };
 
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::{self, Action};
 use crate::dialog::Dialog;
 use crate::jobs::Message;
 use crate::project::Project;
+use crate::screen::Screen;
 
 /// An index moved within a list of `count`.
 fn moved(index: usize, by: isize, count: usize) -> usize {
@@ -25,7 +26,7 @@ fn moved(index: usize, by: isize, count: usize) -> usize {
 }
 
 impl App {
-    pub fn handle(&mut self, message: Message) {
+    pub fn handle(&mut self, message: Message<App>) {
         match message {
             Message::Input(Event::Key(key)) if !key.is_release() => self.key(key),
             Message::Input(Event::Mouse(mouse)) => self.mouse(mouse),

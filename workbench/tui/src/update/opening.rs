@@ -6,12 +6,13 @@ use myogrid_core::{Result, ensure};
 use myogrid_runner::Pool;
 
 use super::moved;
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::Action;
 use crate::browser::Browser;
 use crate::dialog::{Answer, Dialog};
 use crate::jobs::JobLink;
 use crate::project::Project;
+use crate::screen::Screen;
 
 const DEMO_FOLDER: &str = "myogrid-demo";
 
@@ -58,7 +59,7 @@ impl App {
         if folder.join("study.toml").exists() {
             return self.open(folder);
         }
-        let simulate = |subjects: usize| -> Answer {
+        let simulate = |subjects: usize| -> Answer<App> {
             let folder = folder.clone();
             Box::new(move |app| {
                 app.open_after(folder, move |folder, line| {
@@ -92,7 +93,7 @@ impl App {
     fn open_after(
         &mut self,
         path: PathBuf,
-        prepare: impl FnOnce(&Path, &JobLink) -> Result<()> + Send + 'static,
+        prepare: impl FnOnce(&Path, &JobLink<App>) -> Result<()> + Send + 'static,
     ) {
         self.close_then(Box::new(move |app| {
             app.stop_run();
@@ -122,7 +123,7 @@ impl App {
     }
 
     /// Goes on once nothing would be lost, or the user has said that it may be.
-    pub(super) fn close_then(&mut self, then: Answer) {
+    pub(super) fn close_then(&mut self, then: Answer<App>) {
         let (is_unsaved, is_running) =
             (self.project.as_ref().is_some_and(Project::has_unsaved_work), self.run.cancel.is_some());
         if !is_unsaved && !is_running {
@@ -130,12 +131,12 @@ impl App {
         }
         // Either answer may be the one that goes on.
         let shared = std::rc::Rc::new(std::cell::Cell::new(Some(then)));
-        let go_on = || -> Answer {
+        let go_on = || -> Answer<App> {
             let shared = shared.clone();
             Box::new(move |app| shared.take().into_iter().for_each(|then| then(app)))
         };
         let after_saving = go_on();
-        let save: Answer = Box::new(move |app| {
+        let save: Answer<App> = Box::new(move |app| {
             let saved = app.save_then(after_saving);
             app.report(saved);
         });
@@ -149,8 +150,8 @@ impl App {
     }
 
     /// Saves and goes on, asking first if that would overwrite someone else's changes.
-    pub(super) fn save_then(&mut self, then: Answer) -> Result<()> {
-        let save = |app: &mut App, then: Answer| -> Result<()> {
+    pub(super) fn save_then(&mut self, then: Answer<App>) -> Result<()> {
+        let save = |app: &mut App, then: Answer<App>| -> Result<()> {
             app.project()?.save()?;
             app.notice = "Saved.".into();
             then(app);
@@ -159,11 +160,11 @@ impl App {
         let project = self.project()?;
         let Some(changed) = project.changed_meanwhile() else { return save(self, then) };
         let study = project.study.path.clone();
-        let overwrite: Answer = Box::new(move |app| {
+        let overwrite: Answer<App> = Box::new(move |app| {
             let saved = save(app, then);
             app.report(saved);
         });
-        let reload: Answer = Box::new(move |app| {
+        let reload: Answer<App> = Box::new(move |app| {
             app.project = None;
             app.open(study);
         });

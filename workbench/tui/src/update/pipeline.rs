@@ -7,10 +7,11 @@ use myogrid_runner::find_plugins;
 use myogrid_sdk::{InputKind, Parameter, ParameterKind, Value};
 
 use super::moved;
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::Action;
 use crate::dialog::Dialog;
 use crate::project::Project;
+use crate::screen::Screen;
 
 /// One line of a step's form.
 pub struct Field {

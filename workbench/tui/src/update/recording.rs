@@ -9,9 +9,10 @@ use myogrid_runner::{InputHash, Pool};
 use myogrid_study::{Analysis, Entry};
 
 use super::moved;
-use crate::app::{App, Preview, RecordingState, Screen, zone_row};
+use crate::app::{App, Preview, RecordingState, zone_row};
 use crate::bindings::Action;
 use crate::jobs::Loading;
+use crate::screen::Screen;
 use crate::signals::{MONTAGES, Signals, filters};
 
 /// The traces start this many seconds long, in which one potential's travel is plain.
@@ -59,7 +60,7 @@ impl App {
             }
             (state.asked[0], state.preview.is_busy) = (asked, true);
             let prepared = Analysis::preview(&project.study, &entry, &catalog);
-            let analyse = move |line: &crate::jobs::JobLink| {
+            let analyse = move |line: &crate::jobs::JobLink<App>| {
                 let results = prepared?.run(
                     InputHash::NotNeeded,
                     &Pool { cancel: line.replaced.clone(), ..Pool::default() },

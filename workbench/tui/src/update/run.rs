@@ -9,10 +9,11 @@ use myogrid_runner::{Event, Pool};
 use myogrid_study::{Analysis, run_study};
 
 use super::moved;
-use crate::app::{App, Progress, ResultsState, RunState, Screen};
+use crate::app::{App, Progress, ResultsState, RunState};
 use crate::bindings::Action;
 use crate::jobs::JobLink;
 use crate::results_view_model::ResultsViewModel;
+use crate::screen::Screen;
 use crate::views::RESULT_PAGES;
 
 impl App {
@@ -38,7 +39,7 @@ impl App {
             let recordings =
                 analysis.batch.names().into_iter().map(|name| (name.into(), Progress::Waiting)).collect();
             app.run = RunState { recordings, cancel: Some(pool.cancel.clone()), ..RunState::default() };
-            let work = move |line: &JobLink| {
+            let work = move |line: &JobLink<App>| {
                 let run = run_study(&analysis, &folder, &pool, &|event| {
                     line.tell(move |app| app.note_progress(event))
                 })?;

@@ -26,7 +26,7 @@ impl App {
         let submission = (!only_follow).then(|| Submission::new(project.study.slurm.clone()));
         let start = move |app: &mut App| {
             app.run = RunState { on_slurm: Some("Asking Slurm…".into()), ..RunState::default() };
-            let work = move |line: &JobLink| {
+            let work = move |line: &JobLink<App>| {
                 submission.map(|submission| cluster::submit(&analysis, &folder, &submission)).transpose()?;
                 follow(&analysis, &folder, line)?;
                 let results = cluster::merge(
@@ -69,7 +69,7 @@ impl App {
 }
 
 /// Tells of the jobs until they have ended, and fails unless their merge wrote the results.
-fn follow(analysis: &Analysis, folder: &Path, line: &JobLink) -> Result<()> {
+fn follow(analysis: &Analysis, folder: &Path, line: &JobLink<App>) -> Result<()> {
     while !line.replaced.load(Ordering::Relaxed) {
         let status = cluster::status(folder, &|| Ok(analysis.clone()))?;
         let Some(job) = status.job.clone() else { bail!("This study is not on Slurm; S submits it.") };

@@ -4,36 +4,15 @@ use std::path::PathBuf;
 
 use myogrid_core::Result;
 use myogrid_report::format::counted;
-use myogrid_study::{Study, find_recordings};
+use myogrid_study::find_recordings;
 
 use super::moved;
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::Action;
 use crate::browser::Browser;
 use crate::dialog::Dialog;
-
-/// The columns that are shown and can be edited: the protocol's factors, where it has no conditions and levels.
-pub fn columns(study: &Study) -> Vec<String> {
-    let (design, protocol) = (&study.design, &study.design.spec);
-    let mut own = vec!["condition", "level", "minutes_after"];
-    if !study.protocol.has_levels() {
-        let is_derived = |name: &str| protocol.factors.iter().any(|f| f.name == name && f.from.is_some());
-        let required = protocol.factors.iter().filter(|factor| factor.required).map(|factor| &factor.name);
-        let others = design.factors.iter().filter(|name| required.clone().all(|known| known != *name));
-        let names = required.clone().chain(others).map(String::as_str);
-        own = names.filter(|name| *name != "muscle" && !is_derived(name)).take(3).collect();
-    }
-    [&["file", "subject"][..], &own, &["muscle"]].concat().into_iter().map(String::from).collect()
-}
-
-/// How a recording stands, the most urgent last.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum RowStatus {
-    Good,
-    NotRun,
-    Check,
-    Failed,
-}
+use crate::project::columns;
+use crate::screen::{RowStatus, Screen};
 
 impl App {
     /// How a row stands, in a word and in full.

@@ -26,7 +26,7 @@ fn keys(painter: &mut Painter, mut area: Rect, keys: &[(KeyCode, &str)]) {
     }
 }
 
-pub fn draw(painter: &mut Painter, area: Rect, app: &App, dialog: &Dialog) {
+pub fn draw(painter: &mut Painter, area: Rect, app: &App, dialog: &Dialog<App>) {
     painter.targets.clear();
     let (height, key_bar) = (
         |text: &str| wrapped(text, TEXT_WIDTH).len(),

@@ -11,16 +11,16 @@ mod results;
 mod run;
 mod start;
 mod study;
-mod theme;
 
 use painter::{BOLD, PLAIN, Painter, after, line, narrowed};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
-pub use results::{PAGES as RESULT_PAGES, line_count as result_lines};
-pub use theme::Theme;
 
-use crate::app::{App, Screen};
+use crate::app::App;
 use crate::bindings::{self, Action, Binding};
+use crate::screen::Screen;
+
+pub use results::{PAGES as RESULT_PAGES, line_count as result_lines};
 
 /// Draws everything, and returns what a click does where.
 pub fn draw(frame: &mut Frame, app: &App) -> Vec<(Rect, Action)> {

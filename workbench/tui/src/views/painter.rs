@@ -7,8 +7,8 @@ use ratatui::style::Style;
 use ratatui::widgets::{Block, BorderType, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::Theme;
 use crate::bindings::Action;
+use crate::theme::Theme;
 
 pub const PLAIN: Style = Style::new();
 pub const BOLD: Style = Style::new().bold();

@@ -220,7 +220,7 @@ impl<'a> Page<'a, '_> {
             .map(|(cell, course)| (course.clone(), theme.series(cell), true))
             .collect();
         // The chosen one is drawn last and bold; with no colour it is the only one that is joined.
-        curves.iter_mut().for_each(|curve| curve.2 = theme != super::Theme::NoColour);
+        curves.iter_mut().for_each(|curve| curve.2 = theme != crate::theme::Theme::NoColour);
         curves.push((model.courses[index].get(chosen)?.clone(), theme.series(chosen).bold(), true));
         self.painter.plot(plot, &curves, " s");
         Some(())

@@ -3,7 +3,7 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, line, narrowed, tail, visible};
 use crate::app::{App, Progress};
 use crate::bindings::Action;
-use crate::update::study::RowStatus;
+use crate::screen::RowStatus;
 
 fn bar(painter: &mut Painter, area: Rect, share: f64) {
     let rest = painter.text(

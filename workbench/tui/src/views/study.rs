@@ -6,8 +6,8 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use super::painter::{BOLD, PLAIN, Painter, SELECTED, after, line, narrowed, tail, visible};
 use crate::app::App;
 use crate::bindings::Action;
-use crate::project::Project;
-use crate::update::study::{RowStatus, columns};
+use crate::project::{Project, columns};
+use crate::screen::RowStatus;
 
 pub fn draw(painter: &mut Painter, area: Rect, app: &App, project: &Project) {
     let [main, notes] = Layout::vertical([Constraint::Fill(1), Constraint::Length(5)]).areas(area);

@@ -10,12 +10,13 @@ use std::io::Read;
 use std::path::Path;
 
 use myogrid_core::{Event, Result};
-pub use reader::Reader;
-pub use record::{MAX_FRAMES, Record};
+use myogrid_files::limits;
+use myogrid_import::RecordingBuilder;
 
 use super::{Frame, Outline, Settings};
-use crate::import::RecordingBuilder;
-use crate::limits;
+
+pub use reader::Reader;
+pub use record::{MAX_FRAMES, Record};
 
 const MAGIC: &[u8] = b"\x89myogrid journal\n";
 const VERSION: u32 = 1;

@@ -8,7 +8,7 @@ use myogrid_sdk::role::column as role;
 use ratatui::layout::{Constraint, Layout, Rect};
 
 use super::super::painter::Painter;
-use crate::live::Watch;
+use crate::watch::Watch;
 
 /// The roles of the measures that lead, in this order.
 const FIRST: [&str; 4] = [TRENDED, role::MEAN_FREQUENCY, role::VELOCITY, role::AMPLITUDE];

@@ -15,7 +15,7 @@ use ratatui::style::Style;
 
 use super::map;
 use super::painter::{BOLD, PLAIN, Painter, after, narrowed, tail, wrapped};
-use crate::live::Watch;
+use crate::watch::Watch;
 
 /// How long a warning stays on the screen.
 const WARNING: Duration = Duration::from_secs(20);

@@ -7,7 +7,7 @@ use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
 
 use super::super::painter::{Painter, after, line, narrowed, tail};
-use crate::live::Watch;
+use crate::watch::Watch;
 
 const LABEL_WIDTH: usize = 9;
 /// Where the source has no envelope, the rectified trace is averaged over so many seconds.

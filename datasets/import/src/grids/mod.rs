@@ -1,6 +1,6 @@
 //! The catalogue of electrode grids, and users' own maps.
 
-pub(crate) mod places;
+pub mod places;
 pub(crate) mod wiring_check;
 
 use std::collections::BTreeMap;
@@ -8,9 +8,8 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use myogrid_core::{Error, Geometry, Grid, Result, bail, ensure};
+use myogrid_files::{suggest, text};
 use serde::Deserialize;
-
-use crate::{suggest, text};
 
 /// A grid in the catalogue.
 #[derive(Debug, Clone)]

@@ -2,9 +2,10 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use myogrid_core::{Error, Orientation, Result, bail, ensure, montage};
+use myogrid_files::sheet;
 use serde::{Deserialize, Serialize};
 
-use crate::{grids, sheet, units};
+use crate::{grids, units};
 
 /// What `--grid` names.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -119,7 +120,7 @@ impl ReadOptions {
     }
 
     /// The rate in Hz that a file states, or else the user's.
-    pub(crate) fn rate_or_ask(&self, stated: Option<f64>) -> Result<f64> {
+    pub fn rate_or_ask(&self, stated: Option<f64>) -> Result<f64> {
         let rate = stated.filter(|rate| rate.is_finite() && *rate > 0.0).or(self.rate);
         Ok(rate.ok_or("the file does not state its sampling rate; give it in Hz with `--rate`")?)
     }

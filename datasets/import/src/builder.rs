@@ -1,25 +1,24 @@
 //! What a file states, and the one pass that makes a recording of it.
 
-mod amplitude;
-mod force;
-mod labels;
-mod placing;
-mod trace;
-
 use std::collections::BTreeMap;
 
 use myogrid_core::{Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind, ensure};
-pub(crate) use trace::Trace;
 
-use crate::{GridChoice, ReadOptions, sensor, units};
+use crate::options::{GridChoice, Montage, ReadOptions};
+use crate::trace::Trace;
+use crate::{amplitude, units};
 
 /// Channels that belong together, in the file's own unit.
-pub(crate) struct Block {
+pub struct Block {
+    /// What its channels record.
     pub kind: TrackKind,
+    /// Their samples.
     pub signal: Signal<'static>,
+    /// The grid that they lie on.
     pub grid: Option<Grid>,
     /// Whether the channels may be in any order, so that no wiring table applies to them.
     pub is_placed_by_file: bool,
+    /// The muscle, if the file names it.
     pub muscle: Option<String>,
 }
 
@@ -36,15 +35,22 @@ pub struct Opened {
 
 /// What had to be assumed. The warning lapses when the user gives that option.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Assumption {
+pub enum Assumption {
+    /// Which grid was used.
     Grid,
     /// That channels without a grid are bipolar.
     Pairs,
+    /// The inter-electrode distance.
     Spacing,
+    /// How the grid lay.
     Orientation,
+    /// How the EMG was recorded.
     Montage,
+    /// The sampling rate.
     Rate,
+    /// The EMG's unit.
     Unit,
+    /// Which channel is the force.
     Force,
 }
 
@@ -52,7 +58,7 @@ impl Assumption {
     fn is_settled_by(self, options: &ReadOptions) -> bool {
         let has_grid = !matches!(options.grid, None | Some(GridChoice::Number(_)));
         match self {
-            Self::Grid => has_grid || options.montage == Some(crate::Montage::Bipolar),
+            Self::Grid => has_grid || options.montage == Some(Montage::Bipolar),
             Self::Pairs => has_grid || options.montage.is_some(),
             Self::Spacing => has_grid || options.ied_mm.is_some(),
             Self::Orientation => options.orientation.is_some(),
@@ -64,8 +70,10 @@ impl Assumption {
     }
 }
 
+/// What a file states.
 #[derive(Default)]
-pub(crate) struct RecordingBuilder {
+pub struct RecordingBuilder {
+    /// The name of the file's format.
     pub format: &'static str,
     /// In file order. A block that is not EMG has one channel.
     pub blocks: Vec<Block>,
@@ -73,18 +81,23 @@ pub(crate) struct RecordingBuilder {
     pub unarranged: Vec<Trace>,
     /// The numbers of each EMG block's channels, where the reader gave them any.
     pub emg_numbers: Vec<Vec<usize>>,
+    /// Its markers and annotations.
     pub events: Vec<Event>,
+    /// What else it states, by name.
     pub facts: BTreeMap<String, String>,
+    /// What looks wrong.
     pub warnings: Vec<String>,
-    assumptions: Vec<(Assumption, String)>,
-    is_unit_given: bool,
+    pub(crate) assumptions: Vec<(Assumption, String)>,
+    pub(crate) is_unit_given: bool,
 }
 
 impl RecordingBuilder {
+    /// An empty one for a format.
     pub fn new(format: &'static str, options: &ReadOptions) -> Self {
         Self { format, is_unit_given: options.unit.is_some(), ..Self::default() }
     }
 
+    /// All that a recording holds.
     pub fn from_stored(recording: Recording, format: &'static str) -> Self {
         let block = |track: &Track| Block {
             kind: track.kind(),
@@ -103,16 +116,23 @@ impl RecordingBuilder {
         }
     }
 
+    /// Notes an assumption, with the warning that the user gets unless an option settles it.
     pub fn assume(&mut self, assumption: Assumption, warning: impl Into<String>) {
         self.assumptions.push((assumption, warning.into()));
     }
 
-    pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
-        if !self.unarranged.is_empty() {
-            let traces = std::mem::take(&mut self.unarranged);
-            self.arrange(traces)?;
+    /// Arranges the channels that are still [`unarranged`](Self::unarranged).
+    pub fn arrange_rest(&mut self) -> Result<()> {
+        if self.unarranged.is_empty() {
+            return Ok(());
         }
-        sensor::add_doubts(&mut self, options)?;
+        let traces = std::mem::take(&mut self.unarranged);
+        self.arrange(traces)
+    }
+
+    /// Applies the user's options, and makes the recording.
+    pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
+        self.arrange_rest()?;
         if let Some(force) = &options.force {
             self.choose_force(force)?;
         }

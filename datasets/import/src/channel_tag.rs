@@ -5,7 +5,6 @@
 use myogrid_core::{Grid, Recording, Result, Track, TrackKind, montage};
 
 use crate::grids::places;
-use crate::import::Trace;
 
 const MONTAGES: [(&str, &str); 5] = [
     ("monopolar", montage::MONOPOLAR),
@@ -15,59 +14,53 @@ const MONTAGES: [(&str, &str); 5] = [
     ("laplacian", montage::LAPLACIAN),
 ];
 
+/// What those words say of one channel.
 #[derive(Debug, Clone, Default)]
 pub struct ChannelTag {
     /// The number of its track among the EMG, if it is EMG.
     pub emg_track: Option<usize>,
+    /// Its track's montage.
     pub montage: &'static str,
+    /// Whether the recording is simulated.
     pub is_simulated: bool,
-    is_force: bool,
-    is_bad: bool,
+    pub(crate) is_force: bool,
+    pub(crate) is_bad: bool,
     /// Rows, columns and spacing in mm.
     lattice: Option<(usize, usize, f64)>,
     /// Its electrode. The last of some differences also has the electrodes that remain.
     electrodes: Vec<Option<(usize, usize)>>,
     /// Its length before it was padded.
-    samples: Option<usize>,
+    pub(crate) samples: Option<usize>,
 }
 
 impl ChannelTag {
+    /// `None` for text that myogrid did not write.
     pub fn parse(text: &str) -> Option<Self> {
-        let mut note = Self { montage: montage::MONOPOLAR, ..Self::default() };
+        let mut tag = Self { montage: montage::MONOPOLAR, ..Self::default() };
         let lattice = |word: &str| {
             let ((rows, columns), spacing) =
                 word.split_once('@').and_then(|(a, b)| Some((a.split_once('x')?, b)))?;
             Some((rows.parse().ok()?, columns.parse().ok()?, spacing.parse().ok()?))
         };
         for word in text.strip_prefix("myogrid ")?.split_whitespace() {
-            note.is_force |= word == "force";
-            note.is_bad |= word == "bad";
-            note.is_simulated |= word == "simulated";
-            note.emg_track = note.emg_track.or_else(|| word.strip_prefix("emg")?.parse().ok());
-            note.samples = note.samples.or_else(|| word.strip_prefix("n=")?.parse().ok());
-            note.lattice = note.lattice.or_else(|| lattice(word));
-            note.montage =
-                MONTAGES.iter().find(|known| known.0 == word).map_or(note.montage, |known| known.1);
+            tag.is_force |= word == "force";
+            tag.is_bad |= word == "bad";
+            tag.is_simulated |= word == "simulated";
+            tag.emg_track = tag.emg_track.or_else(|| word.strip_prefix("emg")?.parse().ok());
+            tag.samples = tag.samples.or_else(|| word.strip_prefix("n=")?.parse().ok());
+            tag.lattice = tag.lattice.or_else(|| lattice(word));
+            tag.montage = MONTAGES.iter().find(|known| known.0 == word).map_or(tag.montage, |known| known.1);
             if word == "off" || places::parse(word).is_some() {
-                note.electrodes.push(places::parse(word));
+                tag.electrodes.push(places::parse(word));
             }
         }
-        Some(note)
-    }
-
-    /// Takes a channel's note, and gives the channel what the note says of it alone.
-    pub fn apply(trace: &mut Trace) -> Option<Self> {
-        let note = trace.note.take()?;
-        trace.samples.truncate(note.samples.unwrap_or(usize::MAX));
-        trace.kind = note.is_force.then_some(TrackKind::Force).or(trace.kind);
-        trace.fault = trace.fault.take().or(note.is_bad.then(|| "marked in the file".into()));
-        Some(note)
+        Some(tag)
     }
 
     /// The grid that the notes of a track's channels describe. A code in `label` names it.
-    pub fn grid(notes: &[Self], label: &str) -> Result<Option<Grid>> {
-        let Some((rows, columns, ied_mm)) = notes[0].lattice else { return Ok(None) };
-        let electrodes: Vec<_> = notes.iter().flat_map(|note| note.electrodes.iter().copied()).collect();
+    pub fn grid(tags: &[Self], label: &str) -> Result<Option<Grid>> {
+        let Some((rows, columns, ied_mm)) = tags[0].lattice else { return Ok(None) };
+        let electrodes: Vec<_> = tags.iter().flat_map(|tag| tag.electrodes.iter().copied()).collect();
         places::recognise(places::wiring(&electrodes, (rows, columns))?, ied_mm, label).map(Some)
     }
 }
@@ -85,7 +78,7 @@ pub fn write(recording: &Recording, index: usize, with_grid: bool, with_length: 
         other => other.name().into(),
     };
     let places = if with_grid { place_words(track) } else { Vec::new() };
-    let note = |(index, channel): (usize, &myogrid_core::Channel)| {
+    let tag = |(index, channel): (usize, &myogrid_core::Channel)| {
         let words = [
             Some(format!("myogrid {kind}")),
             places.get(index).cloned(),
@@ -95,7 +88,7 @@ pub fn write(recording: &Recording, index: usize, with_grid: bool, with_length: 
         ];
         words.into_iter().flatten().collect::<Vec<_>>().join(" ")
     };
-    header.channels.iter().enumerate().map(note).collect()
+    header.channels.iter().enumerate().map(tag).collect()
 }
 
 fn place_words(track: &Track) -> Vec<String> {

@@ -61,7 +61,7 @@ pub fn decode(bytes: &[u8]) -> Result<Text> {
 }
 
 /// A fixed-width field of a binary header: UTF-8 or else Windows-1252, up to any NUL, trimmed.
-pub(crate) fn field(bytes: &[u8]) -> String {
+pub fn field(bytes: &[u8]) -> String {
     let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
     match str::from_utf8(bytes) {
         Ok(text) => text.trim().into(),
@@ -70,18 +70,18 @@ pub(crate) fn field(bytes: &[u8]) -> String {
 }
 
 /// A number that a program wrote, perhaps with a decimal comma but never with its thousands grouped.
-pub(crate) fn written_number(text: &str) -> Option<f64> {
+pub fn written_number(text: &str) -> Option<f64> {
     text.trim().replacen(',', ".", 1).parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 /// A name and the unit in brackets at its end, as in `Force [N]`.
-pub(crate) fn split_bracket(text: &str, open: char, close: char) -> Option<(&str, &str)> {
+pub fn split_bracket(text: &str, open: char, close: char) -> Option<(&str, &str)> {
     let (name, inside) = text.trim().strip_suffix(close)?.rsplit_once(open)?;
     Some((name.trim(), inside.trim()))
 }
 
 /// Text that a spreadsheet will not take for a formula.
-pub(crate) fn inert(text: &str) -> String {
+pub fn inert(text: &str) -> String {
     let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
     format!("{}{}", if is_formula { "'" } else { "" }, text.replace(char::is_control, " "))
 }

@@ -1,9 +1,10 @@
 //! Which channel is the force.
 
 use myogrid_core::{Result, Signal, TrackKind, bail, montage};
+use myogrid_files::suggest;
 
-use super::{Assumption, Block, RecordingBuilder};
-use crate::{suggest, units};
+use crate::builder::{Assumption, Block, RecordingBuilder};
+use crate::units;
 
 fn name(block: &Block) -> &str {
     &block.signal.header().channels[0].name
@@ -33,7 +34,7 @@ impl RecordingBuilder {
         Some(taken)
     }
 
-    pub(super) fn choose_force(&mut self, wanted: &str) -> Result<()> {
+    pub(crate) fn choose_force(&mut self, wanted: &str) -> Result<()> {
         // Each channel that is on no grid: its number in the file, its name, its block and its index there.
         let (mut number, mut free) = (0, Vec::new());
         for (at, block) in self.blocks.iter_mut().enumerate() {

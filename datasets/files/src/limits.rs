@@ -12,12 +12,17 @@ pub const MAX_BYTES: u64 = 16 << 30;
 pub const MAX_TEXT_BYTES: u64 = 4 << 30;
 /// How deep cells, structs and XML elements may nest.
 pub const MAX_DEPTH: usize = 32;
+/// The most events that are read from a file.
 pub const MAX_EVENTS: usize = 1_000_000;
+/// What to say of a file that no reader knows.
 pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
     WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
+/// What to say of one that contradicts itself.
 pub const DAMAGED: &str = "the file is damaged; copy or export it again";
+/// What to say of one that ends early.
 pub const TRUNCATED: &str = "the file is truncated or damaged; copy or export it again";
 
+/// Fails if a signal of this size is more than a recording may hold.
 pub fn check_size(channels: usize, frames: usize) -> Result<()> {
     ensure!(
         channels <= MAX_CHANNELS,

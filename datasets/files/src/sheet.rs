@@ -56,7 +56,8 @@ pub fn rows(content: &str, separator: u8) -> impl Iterator<Item = Row> {
     records.filter(|row| !row.cells.is_empty())
 }
 
-pub(crate) fn clean(cell: &str) -> String {
+/// A cell without the spaces and invisible characters that editors leave.
+pub fn clean(cell: &str) -> String {
     let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}' || c == '\u{feff}');
     // A space after the separator hides the quotes from the parser, and Excel keeps leading zeros as ="007".
     let quoted =

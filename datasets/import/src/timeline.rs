@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use myogrid_core::{Result, bail, ensure};
+use myogrid_files::limits;
 
-use crate::import::Trace;
-use crate::limits;
+use crate::trace::Trace;
 
+/// Where a table's rows lie in time.
 pub struct Timeline {
     /// In Hz.
     pub rate: f64,
@@ -38,6 +39,7 @@ fn fitted_rate(times: &[f64], stretches: &[Range<usize>]) -> f64 {
 }
 
 impl Timeline {
+    /// So many rows at a rate in Hz, with no gap.
     pub fn steady(rate: f64, rows: usize) -> Self {
         Self { rate, stretches: vec![(0..rows, 0)] }
     }
@@ -102,6 +104,7 @@ impl Timeline {
         limits::check_gaps(rows.end * channels, (start + rows.len()) as f64 * channels as f64)
     }
 
+    /// What to say of its gaps, if it has any.
     pub fn warning(&self) -> Option<String> {
         let ((rows, _), gaps) = (&self.stretches[0], self.stretches.len() - 1);
         (gaps > 0).then(|| gap_warning(gaps, rows.len() as f64 / self.rate))

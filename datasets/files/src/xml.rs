@@ -9,6 +9,7 @@ use crate::text;
 
 const MAX_BYTES: usize = 256 << 20;
 
+/// A document's text, in whichever encoding it was saved.
 pub fn decode(bytes: &[u8]) -> Result<String> {
     ensure!(bytes.len() <= MAX_BYTES, "its XML is over the limit of 256 MB, so {DAMAGED}");
     Ok(text::decode(bytes).map_err(|_| DAMAGED)?.content)
@@ -40,10 +41,12 @@ pub fn value<'a>(node: Node<'a, '_>, name: &str) -> &'a str {
     node.attribute(name).or_else(|| children(node, name).next()?.text()).unwrap_or_default().trim()
 }
 
+/// The number of this name in an element, if it has one.
 pub fn number(node: Node, name: &str) -> Option<f64> {
     text::written_number(value(node, name))
 }
 
+/// The same, or an error that names what is missing.
 pub fn needed_number(node: Node, name: &str) -> Result<f64> {
     Ok(number(node, name).ok_or_else(|| format!("`{name}` is missing or no number, so {DAMAGED}"))?)
 }

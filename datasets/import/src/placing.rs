@@ -2,12 +2,12 @@
 
 use myogrid_core::{Grid, Result, TrackKind, bail, ensure, montage};
 
-use super::{Assumption, Block, RecordingBuilder};
+use crate::builder::{Assumption, Block, RecordingBuilder};
 use crate::grids::{self, wiring_check};
-use crate::{GridChoice, Montage, ReadOptions};
+use crate::options::{GridChoice, Montage, ReadOptions};
 
 impl RecordingBuilder {
-    pub(super) fn place(&mut self, options: &ReadOptions) -> Result<()> {
+    pub(crate) fn place(&mut self, options: &ReadOptions) -> Result<()> {
         let chosen = match &options.grid {
             Some(GridChoice::File(path)) => Some(grids::read_map(path)?),
             Some(GridChoice::Code(code)) => {

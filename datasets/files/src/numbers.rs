@@ -6,21 +6,33 @@ use myogrid_core::Result;
 
 use crate::limits;
 
+/// How one number is stored.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum NumberType {
+    /// A signed integer of 8 bits.
     I8,
+    /// An unsigned integer of 8 bits.
     U8,
+    /// A signed integer of 16 bits.
     I16,
+    /// An unsigned integer of 16 bits.
     U16,
+    /// A signed integer of 32 bits.
     I32,
+    /// An unsigned integer of 32 bits.
     U32,
+    /// A signed integer of 64 bits.
     I64,
+    /// An unsigned integer of 64 bits.
     U64,
+    /// A floating-point number of 32 bits.
     F32,
+    /// A floating-point number of 64 bits.
     F64,
 }
 
 impl NumberType {
+    /// In bytes.
     pub fn size(self) -> usize {
         match self {
             Self::I8 | Self::U8 => 1,
@@ -34,12 +46,16 @@ impl NumberType {
 /// Numbers as the file stores them.
 #[derive(Debug, Clone, Copy)]
 pub struct Numbers<'a> {
+    /// How each is stored.
     pub stored: NumberType,
+    /// Whether the highest byte comes first.
     pub big_endian: bool,
+    /// All their bytes.
     pub bytes: &'a [u8],
 }
 
 impl<'a> Numbers<'a> {
+    /// With the lowest byte first.
     pub fn little_endian(stored: NumberType, bytes: &'a [u8]) -> Self {
         Self { stored, big_endian: false, bytes }
     }
@@ -53,8 +69,14 @@ impl<'a> Numbers<'a> {
         Some(Self { stored, big_endian: dtype.starts_with('>'), bytes })
     }
 
+    /// How many there are.
     pub fn len(&self) -> usize {
         self.bytes.len() / self.stored.size()
+    }
+
+    /// Whether there is none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     /// Appends some of the numbers to `out`. Panics if they lie past the end.
@@ -87,6 +109,7 @@ impl<'a> Numbers<'a> {
         }
     }
 
+    /// All of them.
     pub fn to_vec(self) -> Vec<f64> {
         let mut values = Vec::new();
         self.read(0..self.len(), &mut values);
@@ -97,8 +120,11 @@ impl<'a> Numbers<'a> {
 /// A real matrix, stored column after column.
 #[derive(Debug, Clone, Copy)]
 pub struct Matrix<'a> {
+    /// Its rows.
     pub rows: usize,
+    /// Its columns.
     pub columns: usize,
+    /// Its numbers.
     pub numbers: Numbers<'a>,
     /// Whether its writer stores row after row, and so sees it transposed.
     pub is_row_major: bool,
@@ -168,6 +194,7 @@ impl<'a> Matrix<'a> {
         self.rows.max(self.columns).min(self.numbers.len())
     }
 
+    /// Whether it has a single row or column.
     pub fn is_vector(&self) -> bool {
         self.rows.min(self.columns) == 1
     }

@@ -10,14 +10,25 @@ use crate::limits::TRUNCATED;
 /// About this many bytes are held at a time.
 const PIECE: usize = 1 << 18;
 
+/// Bytes in memory or in a file.
 #[derive(Clone, Copy)]
 pub enum ByteRange<'a> {
+    /// In memory.
     Held(&'a [u8]),
-    InFile { file: &'a File, start: u64, length: usize },
+    /// Still in a file.
+    InFile {
+        /// The file.
+        file: &'a File,
+        /// The offset of the first.
+        start: u64,
+        /// How many they are.
+        length: usize,
+    },
 }
 
 impl ByteRange<'_> {
-    pub fn len(self) -> usize {
+    /// How many they are.
+    pub fn size(self) -> usize {
         match self {
             Self::Held(bytes) => bytes.len(),
             Self::InFile { length, .. } => length,
@@ -38,7 +49,7 @@ impl ByteRange<'_> {
 
     /// Hands over its whole units of `size` bytes, several at a time.
     pub fn in_pieces(self, size: usize, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let (total, step) = (self.len() - self.len() % size, PIECE.next_multiple_of(size));
+        let (total, step) = (self.size() - self.size() % size, PIECE.next_multiple_of(size));
         match self {
             Self::Held(bytes) => bytes[..total].chunks(step).try_for_each(take),
             Self::InFile { mut file, start, .. } => {

@@ -2,7 +2,7 @@
 
 use ratatui::style::{Color, Style};
 
-use crate::update::study::RowStatus;
+use crate::screen::RowStatus;
 
 const SERIES: [u8; 8] = [71, 37, 32, 62, 133, 166, 168, 136];
 

@@ -1,11 +1,13 @@
 //! Tells EMG from the rest, and finds grids, by the labels that channels carry.
 
 use myogrid_core::{Grid, Orientation, Recording, Result, TrackKind, montage};
+use myogrid_files::text;
 
-use super::{Assumption, RecordingBuilder, Trace};
+use crate::builder::{Assumption, RecordingBuilder};
 use crate::channel_tag::ChannelTag;
 use crate::grids::{self, places};
-use crate::{text, units};
+use crate::trace::Trace;
+use crate::units;
 
 /// Words that mark a channel as no EMG, whatever its unit.
 const NOT_EMG: &[&str] = &[
@@ -46,7 +48,7 @@ const NOT_EMG: &[&str] = &[
 enum Family {
     Other,
     /// Written by myogrid, in the EMG track of this number.
-    Noted(usize),
+    Tagged(usize),
     /// On the grid of this code, in connector order.
     Coded(String),
     /// At a row and column of the grid of this name.
@@ -97,8 +99,8 @@ impl Label {
             && !(name.contains(" - ") && units::microvolts(&trace.unit) == Some(1.0));
         let is_other =
             is_input || has_word(&name, NOT_EMG) || units::force_rank(&name, &trace.unit).is_some();
-        let family = match (&trace.note, code, place) {
-            (Some(note), ..) => note.emg_track.map_or(Family::Other, Family::Noted),
+        let family = match (&trace.tag, code, place) {
+            (Some(tag), ..) => tag.emg_track.map_or(Family::Other, Family::Tagged),
             _ if trace.kind.is_some_and(|kind| kind != TrackKind::Emg) => Family::Other,
             (_, Some(code), _) if !has_word(&name, &["decomposition"]) => Family::Coded(code.into()),
             (_, None, Some((grid, _))) => Family::Placed(grid.into()),
@@ -116,7 +118,7 @@ impl Label {
             && self.trace.rate == before.trace.rate
             && match self.family {
                 Family::Other => false,
-                Family::Noted(_) | Family::Placed(_) => true,
+                Family::Tagged(_) | Family::Placed(_) => true,
                 Family::Coded(_) if restarts => false,
                 _ => self.trace.muscle == before.trace.muscle,
             }
@@ -153,8 +155,7 @@ impl RecordingBuilder {
         let has_voltage = candidates().any(is_voltage);
         let has_grid = candidates().any(|label| !matches!(label.family, Family::Plain | Family::Bipolar));
         let fastest = candidates().map(|label| label.trace.rate).fold(0.0, f64::max);
-        for label in
-            labels.iter_mut().filter(|label| label.trace.kind.is_none() && label.trace.note.is_none())
+        for label in labels.iter_mut().filter(|label| label.trace.kind.is_none() && label.trace.tag.is_none())
         {
             let says_emg = label.trace.name.to_lowercase().contains("emg");
             let is_clear = says_emg || label.family != Family::Plain;
@@ -174,8 +175,8 @@ impl RecordingBuilder {
             group.iter().zip(1..).map(|(label, order)| label.number.unwrap_or(order)).collect();
         let at: Vec<_> = group.iter().map(|label| label.place).collect();
         let mut traces: Vec<_> = group.into_iter().map(|label| label.trace).collect();
-        let notes: Vec<_> = traces.iter_mut().filter_map(ChannelTag::apply).collect();
-        if notes.iter().any(|note| note.is_simulated) {
+        let tags: Vec<_> = traces.iter_mut().filter_map(Trace::apply_tag).collect();
+        if tags.iter().any(|tag| tag.is_simulated) {
             self.facts.insert(Recording::SIMULATED.into(), "true".into());
         }
         match family {
@@ -190,8 +191,8 @@ impl RecordingBuilder {
                 let grid = self.grid_by_places(&name, &at)?;
                 self.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
             }
-            Family::Noted(_) => {
-                let (montage, grid) = (notes[0].montage, ChannelTag::grid(&notes, &traces[0].name)?);
+            Family::Tagged(_) => {
+                let (montage, grid) = (tags[0].montage, ChannelTag::grid(&tags, &traces[0].name)?);
                 if grid.is_none() && montage != montage::BIPOLAR {
                     self.assume(Assumption::Grid, "the file names no grid; name it with `--grid`");
                 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::import::Trace;
+use crate::trace::Trace;
 
 /// Numbers a file's channels in the order in which they are read, and says which to decode.
 #[derive(Default)]

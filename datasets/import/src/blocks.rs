@@ -1,59 +1,14 @@
-//! Single channels as readers decode them, and their joining into blocks.
-
-use std::ops::Range;
+//! Joins single channels into blocks.
 
 use myogrid_core::{Channel, Grid, Header, MICROVOLT, Result, Signal, TrackKind, ensure, montage};
+use myogrid_files::limits;
 
-use super::{Assumption, Block, RecordingBuilder};
-use crate::channel_tag::ChannelTag;
-use crate::{limits, units};
+use crate::builder::{Assumption, Block, RecordingBuilder};
+use crate::trace::Trace;
+use crate::units;
 
 /// More channels than this on no known grid are not taken for separate pairs.
 const MAX_PAIRS: usize = 16;
-
-/// One channel, in the file's own unit.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Trace {
-    pub name: String,
-    pub unit: String,
-    /// In Hz.
-    pub rate: f64,
-    pub samples: Vec<f32>,
-    /// The samples that hold data, if there are gaps.
-    pub spans: Option<Vec<Range<usize>>>,
-    /// Its kind, if the format tells; otherwise its label decides.
-    pub kind: Option<TrackKind>,
-    pub muscle: Option<String>,
-    /// Why the file says that it cannot be used.
-    pub fault: Option<String>,
-    /// What myogrid noted when it wrote the channel.
-    pub note: Option<ChannelTag>,
-    /// What the [`ChannelFilter`](crate::sieve::ChannelFilter) knows it by, in a format that can be read a grid at a time.
-    pub number: Option<usize>,
-}
-
-impl Trace {
-    pub fn new(name: impl Into<String>, unit: &str, rate: f64, samples: Vec<f32>) -> Self {
-        Self { name: name.into(), unit: unit.into(), rate, samples, ..Self::default() }
-    }
-
-    /// Channels that have only their order for a name.
-    pub fn numbered(stem: &str, unit: &str, rate: f64, channels: Vec<Vec<f32>>) -> Vec<Self> {
-        let trace = |(samples, number)| Self::new(format!("{stem} {number}"), unit, rate, samples);
-        channels.into_iter().zip(1..).map(trace).collect()
-    }
-
-    pub fn scaled(mut self, factor: f64) -> Self {
-        if factor != 1.0 {
-            self.samples.iter_mut().for_each(|x| *x = (f64::from(*x) * factor) as f32);
-        }
-        self
-    }
-
-    pub fn is_flat(&self) -> bool {
-        self.samples.iter().all(|&x| x == self.samples[0])
-    }
-}
 
 impl RecordingBuilder {
     /// Adds a channel that is not EMG. Missing values at its end only mean that it is shorter.
@@ -160,7 +115,7 @@ fn interleave(traces: Vec<Trace>, montage: &str) -> Result<Signal<'static>> {
 
 impl Block {
     /// Some of its channels, on no grid.
-    pub(super) fn pick(&self, indices: impl Iterator<Item = usize>) -> Result<Self> {
+    pub(crate) fn pick(&self, indices: impl Iterator<Item = usize>) -> Result<Self> {
         let indices: Vec<_> = indices.collect();
         let mut header = self.signal.header().clone();
         header.channels = indices.iter().map(|&index| header.channels[index].clone()).collect();

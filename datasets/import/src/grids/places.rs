@@ -4,6 +4,7 @@ use myogrid_core::{Grid, MAX_CHANNELS, Orientation, Result, ensure};
 
 use super::{catalogue, in_label};
 
+/// The number of the channel at each row and column, from 1.
 pub type Wiring = Vec<Vec<Option<usize>>>;
 
 /// For a grid that a file lays out at this orientation without saying how it lay on the muscle.

@@ -10,8 +10,10 @@ use crate::byte_range::ByteRange;
 use crate::limits::{self, DAMAGED, TRUNCATED};
 
 const MAX_MEMBERS: usize = 10_000;
+/// How a zip archive starts.
 pub const ZIP: &[u8] = b"PK\x03\x04";
 
+/// Whether a file that starts so is a tar archive.
 pub fn is_tar(start: &[u8]) -> bool {
     // The oldest tars have no magic word, only a checksum.
     let is_header = |block: &[u8]| {
@@ -30,6 +32,7 @@ enum Content<'a> {
     LeftInFile(ByteRange<'a>),
 }
 
+/// An archive's files.
 #[derive(Default)]
 pub struct Members<'a> {
     by_name: BTreeMap<String, Content<'a>>,

@@ -1,0 +1,23 @@
+//! Makes a recording of what a file states.
+//!
+//! A reader fills a [`RecordingBuilder`] with only what its file says. One shared pass then applies the user's options,
+//! converts units and places grids, so every format behaves alike. This crate's interface is internal to myogrid.
+
+mod amplitude;
+mod blocks;
+mod builder;
+mod channel_filter;
+pub mod channel_tag;
+mod force;
+pub mod grids;
+mod labels;
+mod options;
+mod placing;
+pub mod timeline;
+mod trace;
+pub mod units;
+
+pub use builder::{Assumption, Block, Opened, RecordingBuilder};
+pub use channel_filter::ChannelFilter;
+pub use options::{GridChoice, Montage, ReadOptions};
+pub use trace::Trace;

@@ -1,0 +1,31 @@
+//! The screens, and how a row of the list stands on them.
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Screen {
+    Start,
+    Study,
+    Recording,
+    Pipeline,
+    Run,
+    Results,
+}
+
+impl Screen {
+    pub const ALL: [(Self, &str); 6] = [
+        (Self::Start, "Start"),
+        (Self::Study, "Study"),
+        (Self::Recording, "Recording"),
+        (Self::Pipeline, "Pipeline"),
+        (Self::Run, "Run"),
+        (Self::Results, "Results"),
+    ];
+}
+
+/// How a recording stands, the most urgent last.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RowStatus {
+    Good,
+    NotRun,
+    Check,
+    Failed,
+}
