@@ -67,7 +67,17 @@ def fill(folder: Path, artifacts: list[dict[str, Any]], packages: dict[str, dict
         # The program looks for its plugins beside itself.
         "bin": [program, *libraries],
         "include": [ROOT / "plugins/sdk/c/myogrid.h"],
-        "": [ROOT / name for name in ("README.md", "LICENSE-MIT", "LICENSE-APACHE")],
+        "": [
+            ROOT / name
+            for name in (
+                "README.md",
+                "CHANGELOG.md",
+                "CONTRIBUTING.md",
+                "CITATION.cff",
+                "LICENSE-MIT",
+                "LICENSE-APACHE",
+            )
+        ],
     }
     for place, files in contents.items():
         (folder / place).mkdir(parents=True, exist_ok=True)

@@ -41,7 +41,13 @@ class Lab:
         environment = {**os.environ, "XDG_DATA_HOME": str(self / ".data")}
         command = [PROGRAM, *map(str, arguments)]
         ran = subprocess.run(
-            command, cwd=self.folder, env=environment, capture_output=True, text=True, check=False
+            command,
+            cwd=self.folder,
+            env=environment,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
         )
         assert status in (None, ran.returncode), ran.stderr
         return ran

@@ -32,7 +32,27 @@ def edf(path, counts):
     path.write_bytes(raw_edf([("Force", "N", span, records[24]), *emg], variant="EDF+D", lists=lists))
 
 
-@pytest.mark.parametrize(("name", "write"), [("a.otb+", otb_plus), ("a.otb4", otb4), ("a.edf", edf)])
+def bids(path, counts):
+    """An EDF whose labels say nothing, and whose grids the sidecars give."""
+    span, records = (-15625, 15625, -30720, 30720), counts.T.reshape(25, -1, 2048)
+    emg = [(f"EMG{k}", "uV", span, records[k]) for k in range(24)]
+    path.write_bytes(raw_edf([*emg, ("Force", "N", span, records[24])]))
+    channels = [f"EMG{k}\tEMG\tuV\tE{k}\tgrid{k // 8}" for k in range(24)] + ["Force\tMISC\tN\tn/a\tn/a"]
+    electrodes = [f"E{k}\t0\t{5 * (k % 8)}\tgrid{k // 8}" for k in range(24)]
+    sidecars = {
+        "task-hold_channels.tsv": ["name\ttype\tunits\tsignal_electrode\tgroup", *channels],
+        "electrodes.tsv": ["name\tx\ty\tgroup", *electrodes],
+        "coordsystem.json": ['{"EMGCoordinateUnits": "mm"}'],
+        "task-hold_emg.json": ['{"SamplingFrequency": 2048}'],
+    }
+    for name, lines in sidecars.items():
+        path.with_name(f"sub-01_{name}").write_text("\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [("a.otb+", otb_plus), ("a.otb4", otb4), ("a.edf", edf), ("sub-01_task-hold_emg.edf", bids)],
+)
 def test_each_grid_has_its_own_samples_and_the_force(lab, name, write):
     lab.run("simulate", "one.h5", "--grid", CODE, "--iz", -4, "--duration", 6, "--rest", 1, "--ramp", 1)
     with h5py.File(lab / "one.h5") as file:

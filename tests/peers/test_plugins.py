@@ -169,6 +169,19 @@ def test_the_dimitrov_example_gives_the_moments_of_planted_lines(lab):
     assert f"numpy {np.__version__}" in provenance and "scipy 1." in provenance and '"npz"' in provenance
 
 
+def test_the_spikes_example_measures_planted_spikes_and_its_option_moves_the_threshold(lab):
+    emg = noise(4) / 10
+    planted = [(1000, 0, 200.0), (4000, 2, -400.0), (9000, 2, 900.0)]
+    for frame, channel, size in planted:
+        emg[frame, channel] = size
+    row, _ = analyze(lab, emg, ROOT / "examples/spikes", ["spikes"])
+    found = lab.csv("out/spikes.csv")
+    assert list(zip(np.round(found.time * RATE), found.channel - 1, strict=True)) == [p[:2] for p in planted]
+    assert (row["spike_amplitude"], row["spike_rate"]) == (500, 3 / 5)
+    row, _ = analyze(lab, emg, ROOT / "examples/spikes", ["spikes"], "--spike-threshold", 25)
+    assert row["spike_amplitude"] == 650
+
+
 def manual(lab, index):
     write(
         lab / "manual.py",
@@ -309,6 +322,8 @@ def test_one_process_serves_every_recording_and_printing_does_no_harm(lab):
     rows, said = three_recordings(lab, status=0)
     assert len(rows) == 3 and len({row["wild"] for row in rows}) == 1
     assert all(row["warnings"] == "wild: mind the gap" for row in rows) and "µ" not in said
+    verbose, said = three_recordings(lab, "--verbose", status=0)
+    assert len(verbose) == 3 and "loading µ" in said
 
 
 def test_a_plugin_that_is_edited_during_a_run_is_not_mixed_with_its_old_self(lab):

@@ -162,7 +162,7 @@ def test_init_reads_the_factors_from_the_names(loads, lab):
 
 
 def test_a_fourth_protocol_is_a_copy_with_edits(loads, lab):
-    copy = (ROOT / "workbench/engine/protocols/load-fatigue.toml").read_text()
+    copy = (ROOT / "workbench/study/protocols/load-fatigue.toml").read_text()
     copy = copy.replace('"load"', '"ballast"').replace("load×", "ballast×")
     copy += '\n[set]\nends.length = 5\nentropy.tolerance = "segment"\npair.electrodes = "1,2"\n'
     (lab / "mine.toml").write_text(copy)

@@ -59,7 +59,7 @@ def test_stages_from_the_list_give_scipys_slopes_and_visits_are_averaged_unless_
         close([last[part]["mdf_slope"], last[part]["mdf_r"]], [fit.slope, fit.rvalue], 1e-3)
     assert statistic(lab, "mdf_slope", "sex: m-f", "student-t", "part=L2")["n"] == 4
 
-    protocol = (ROOT / "workbench/engine/protocols/exercise-stages.toml").read_text()
+    protocol = (ROOT / "workbench/study/protocols/exercise-stages.toml").read_text()
     (lab / "own.toml").write_text(protocol.replace('factor = "sex"', 'factor = "sex"\nindependent = true'))
     (lab / "study.toml").write_text('protocol = "own.toml"\n[options]\ngrid = "bipolar"\n')
     lab.run("run", ".", "--no-report")

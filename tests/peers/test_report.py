@@ -55,6 +55,19 @@ def test_analyze_reports_on_the_real_recording(lab, browser):
     assert "bad channels of 1 recording were set by hand" in browser.evaluate("document.body.textContent")
 
 
+def test_an_example_plugins_measure_of_items_reaches_the_tests_and_each_recording_has_figures(lab, browser):
+    spikes = ["--plugin-path", ROOT / "examples/spikes", "--add", "spikes", "--set", "spikes.threshold=4"]
+    lab.run("demo", "--out", "demo", "--subjects", 3, *spikes)
+    inspect(browser, lab / "demo/results")
+    summary, items = (lab.csv(f"demo/results/{name}.csv") for name in ("summary", "spikes"))
+    means = items.groupby("recording").spike_amplitude.mean()
+    assert summary.set_index("recording").spike_amplitude[means.index].values == pytest.approx(means, rel=1e-5)
+    for name in ("levels", "statistics"):
+        assert lab.csv(f"demo/results/{name}.csv").query("measure == 'spike_amplitude'").n.max() == 3
+    assert len(list((lab / "demo/results/figures").glob("spike-raster*"))) == len(means) > 20
+    assert "Spike amplitude" in browser.evaluate("document.body.textContent")
+
+
 def test_awkward_names_stay_text_everywhere(lab, browser):
     cells = [("before", None), ("after", 1), ("after", 5), ("after", 10)]
     rows = [

@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from conftest import Lab
+from conftest import ROOT, Lab
 from studies import write_study
 from terminal import DOWN, ENTER, ESCAPE, RIGHT, Terminal
 
@@ -235,6 +235,15 @@ def test_a_users_measure_shows_everywhere_and_a_crashing_one_is_only_an_error(la
         terminal.wait("Peak (µV)", **SETTLED)
         terminal.press("3mmmmm", "Peak (µV), SD")
         terminal.press("r", "Peak slope (µV/s)")
+        terminal.ends("q")
+
+
+def test_a_users_measure_of_items_shows_in_the_results(lab, study):
+    (study / "study.toml").write_text('add = ["spikes"]\n[options]\nspike_threshold = 3\n')
+    spikes = ROOT / "examples/spikes"
+    with Terminal(lab.folder, "tui", "biceps", "--plugin-path", spikes, size=(160, 48)) as terminal:
+        terminal.wait("Recording 1 of 9")
+        terminal.press("r", "Spike amplitude (µV)")
         terminal.ends("q")
 
 

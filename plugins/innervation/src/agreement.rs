@@ -9,10 +9,13 @@ const STRAY: [f64; 2] = [1.0, 1.5];
 const CONFIDENT: f64 = 0.62;
 /// One zone moves by at most this many mm from one column to the next.
 const STEEPEST_MM: f64 = 14.0;
-/// Under a zone that moves by over so many rows a column, a weak mirror point is that of one motor unit, and may be so
-/// many mm off.
-const OBLIQUE: f64 = 0.2;
+/// A weak mirror point may be that of one motor unit, and so many mm off. On a finer grid that is over a row.
 const SCATTER_MM: f64 = 6.0;
+/// There it must reach this confidence, or `CONFIDENT` under a zone that moves by over `OBLIQUE` rows a column.
+const FINE_CONFIDENCE: f64 = 0.5;
+const OBLIQUE: f64 = 0.2;
+/// And so many columns must show the zone, on a grid that has more.
+const FINE_COLUMNS: usize = 3;
 /// Neighbours count up to this many columns away.
 const REACH: f64 = 4.0;
 
@@ -77,8 +80,12 @@ pub fn settle(findings: &mut [Finding], ied_mm: f64) -> Vec<f64> {
     for zone in &mut kept {
         let steps =
             zone.windows(2).map(|pair| (pair[1].row - pair[0].row) / (pair[1].column() - pair[0].column()));
-        if ied_mm < SCATTER_MM && mean(steps).abs() > OBLIQUE {
-            withheld.extend(zone.extract_if(.., |point| point.confidence < CONFIDENT));
+        if ied_mm < SCATTER_MM && findings.len() > 1 {
+            let least = if mean(steps).abs() > OBLIQUE { CONFIDENT } else { FINE_CONFIDENCE };
+            withheld.extend(zone.extract_if(.., |point| point.confidence < least));
+            if zone.len() < FINE_COLUMNS && findings.len() > FINE_COLUMNS {
+                withheld.append(zone);
+            }
         }
         loop {
             let excess = |point: &Point| {
@@ -113,9 +120,13 @@ mod tests {
     use super::*;
 
     fn settled(zones: &[(f64, f64)]) -> (Vec<bool>, Vec<f64>) {
+        settled_at(8.0, zones)
+    }
+
+    fn settled_at(ied_mm: f64, zones: &[(f64, f64)]) -> (Vec<bool>, Vec<f64>) {
         let mut findings: Vec<_> =
             zones.iter().map(|&(row, confidence)| Finding::at(row, Some(confidence))).collect();
-        let rows = settle(&mut findings, 8.0);
+        let rows = settle(&mut findings, ied_mm);
         (findings.iter().map(|finding| finding.row.is_ok()).collect(), rows)
     }
 
@@ -123,6 +134,14 @@ mod tests {
     fn a_zone_far_off_its_neighbours_is_withheld_however_sure_it_looks() {
         let zones = [(3.2, 0.9), (7.0, 0.8), (7.1, 0.8), (6.9, 0.8), (7.0, 0.8)];
         assert_eq!(settled(&zones), (vec![false, true, true, true, true], vec![7.0]));
+    }
+
+    #[test]
+    fn on_a_fine_grid_a_zone_needs_three_clear_columns() {
+        let zones = |third| [(6.5, 0.35), (6.5, 0.4), (6.5, third), (6.5, 0.7), (6.5, 0.7)];
+        assert_eq!(settled_at(4.0, &zones(0.6)), (vec![false, false, true, true, true], vec![6.5]));
+        assert_eq!(settled_at(4.0, &zones(0.4)), (vec![false; 5], vec![]));
+        assert_eq!(settled_at(8.0, &zones(0.4)), (vec![true; 5], vec![6.5]));
     }
 
     #[test]

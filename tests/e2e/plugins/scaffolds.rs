@@ -62,7 +62,10 @@ fn a_rust_scaffold_builds_outside_the_checkout_and_its_measure_reaches_a_study()
     lab.write("my-span/src/lib.rs", include_str!("misbehaving.rs.in"));
     list_warns(&lab, "my-span", &["lib.rs", "changed since its plugin was built"]);
     build_rust(&lab, &lab.path("my-span"), "my-span");
-    fails_one_recording(&lab, "my-span", "panic").says(&["too fast", "src/lib.rs"]);
+    let quiet = fails_one_recording(&lab, "my-span", "panic").says(&["too fast", "src/lib.rs"]);
+    assert!(!quiet.stderr.contains("stack backtrace"));
+    lab.run("--verbose analyze upsetting.h5 --plugin-path my-span --pipeline only.toml")
+        .says(&["too fast", "stack backtrace"]);
     if cfg!(target_os = "linux") {
         fails_one_recording(&lab, "my-span", "greedy").says(&["ran out of memory"]);
     }

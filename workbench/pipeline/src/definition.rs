@@ -113,9 +113,9 @@ impl Pipeline {
 
 /// A prefix becomes part of the names of files, so it must not lead out of their folder.
 fn checked_prefix(Located { value, place }: Located<String>) -> Result<String> {
-    let is_unsafe = |c: char| c.is_control() || r#"/\:*?"<>|"#.contains(c);
-    if value.contains(is_unsafe) || value.starts_with('.') {
-        let cause = "a prefix goes into the names of files, so it cannot start with `.` or hold any of `/ \\ : * ? \" < > |`";
+    let reserved = if cfg!(windows) { r#"/\:*?"<>|"# } else { r"/\" };
+    if let Some(found) = value.chars().find(|&c| c.is_control() || reserved.contains(c)) {
+        let cause = format!("a prefix goes into the names of files, so it cannot hold {found:?}");
         return Err(place.error(format!("{cause}; use letters, digits and `_`, as in `my_`")));
     }
     Ok(value)

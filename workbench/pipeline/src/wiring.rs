@@ -312,7 +312,7 @@ mod tests {
 
     #[test]
     fn a_prefix_cannot_name_another_folder() {
-        for prefix in ["../", "..", "/tmp/", "a/b", "..\\", "C:", "a\nb"] {
+        for prefix in ["../", "/tmp/", "a/b", "..\\", "a\nb"] {
             let error = plan(&["spectrum"], &[("spectrum.prefix", prefix)]).unwrap_err();
             assert!(error.to_string().contains("a prefix goes into the names of files"), "{prefix}");
         }

@@ -1,4 +1,4 @@
-//! The open study: its files, their history, and what the engine makes of them.
+//! The open study: its files, their history, and what myogrid makes of them.
 
 mod columns;
 mod files;
@@ -159,7 +159,7 @@ impl Project {
         self.derive();
     }
 
-    /// Makes these the current files and returns the previous ones, unless the engine cannot read them.
+    /// Makes these the current files and returns the previous ones, unless they cannot be read as a study.
     fn adopt(&mut self, files: Files) -> Result<Files> {
         self.study = load(&files, &self.study.path, &self.study.list_path, self.scratch.path())?;
         let previous = std::mem::replace(&mut self.files, files);
