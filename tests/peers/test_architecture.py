@@ -66,7 +66,21 @@ def test_the_workbench_names_no_column_of_a_stock_step():
     page = (ROOT / "docs/steps.md").read_text()
     columns = set(re.findall(r"^\| `([^`]+)` \| \w+\.csv", page, flags=re.M)) | {"_slope", "_initial"}
     # myogrid itself gives these a meaning, in any table.
-    columns -= set("from to time row column channel contraction part reason warnings measure".split())
+    columns -= set(
+        [
+            "from",
+            "to",
+            "time",
+            "row",
+            "column",
+            "channel",
+            "contraction",
+            "part",
+            "reason",
+            "warnings",
+            "measure",
+        ]
+    )
     # These are also the names of tables and a key of the keyboard.
     columns -= {"epochs", "summary", "r"}
     assert {"mdf", "iz_row", "cv_channels", "power_norm"} <= columns

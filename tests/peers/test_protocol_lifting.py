@@ -30,6 +30,7 @@ def test_the_planted_drops_and_shift_points_are_recovered(lifting):
     rows = with_truth(lifting)
     final, whole = rows.query("part == 'final'"), rows.query("part == 'whole'")
     assert len(final) == len(whole) == 18
+    assert rows["warnings"].isna().all()
     assert (final["drop"] - final["true_drop"]).abs().max() < 1.5
     assert (whole["shift_count"] == 1).all()
     assert (whole["shift_1"] - whole["true_shift"]).abs().max() < 0.05 * 900

@@ -61,7 +61,9 @@ def test_an_example_plugins_measure_of_items_reaches_the_tests_and_each_recordin
     inspect(browser, lab / "demo/results")
     summary, items = (lab.csv(f"demo/results/{name}.csv") for name in ("summary", "spikes"))
     means = items.groupby("recording").spike_amplitude.mean()
-    assert summary.set_index("recording").spike_amplitude[means.index].values == pytest.approx(means, rel=1e-5)
+    assert summary.set_index("recording").spike_amplitude[means.index].values == pytest.approx(
+        means, rel=1e-5
+    )
     for name in ("levels", "statistics"):
         assert lab.csv(f"demo/results/{name}.csv").query("measure == 'spike_amplitude'").n.max() == 3
     assert len(list((lab / "demo/results/figures").glob("spike-raster*"))) == len(means) > 20

@@ -4,7 +4,7 @@ use myogrid_dsp::layout::{blocks, spread_blocks};
 use myogrid_dsp::noise::{self, Noise, OwnNoise};
 use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::selection::usable_channels;
-use myogrid_sdk::{Header, Result, Signal, montage};
+use myogrid_sdk::{Header, Signal, montage};
 
 use crate::spectra::Spectra;
 
@@ -73,17 +73,11 @@ impl Floor {
     }
 
     /// For a few channels: the floor at rest, or the top of the spectrum if that is as flat as noise.
-    pub fn otherwise(header: &Header, spectra: &Spectra, at_rest: Option<f64>, gain: f64) -> Result<Self> {
-        let band = noise::band(header.rate).ok_or("the sampling rate is too low to show the noise floor")?;
+    pub fn otherwise(header: &Header, spectra: &Spectra, at_rest: Option<f64>, gain: f64) -> Option<Self> {
+        let band = noise::band(header.rate)?;
         let (top, under) = (spectra.raw_density(350.0..=400.0), spectra.raw_density(220.0..=270.0));
-        let density = match at_rest {
-            _ if under < 1.35 * top => top,
-            Some(density) => density.min(spectra.raw_density(band)),
-            None => {
-                return Err("the noise floor of so few channels shows only at rest, and there is none".into());
-            }
-        };
-        Ok(Self { parts: vec![Part { time: header.start, density: density / gain, own: Vec::new() }] })
+        let density = if under < 1.35 * top { top } else { at_rest?.min(spectra.raw_density(band)) };
+        Some(Self { parts: vec![Part { time: header.start, density: density / gain, own: Vec::new() }] })
     }
 
     /// The noise of a channel once it has been through the filters. It is taken to be white before them.

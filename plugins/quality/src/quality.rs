@@ -14,8 +14,8 @@ use myogrid_dsp::spans::{UNSTEADY, total, without};
 use myogrid_sdk::role::PLACEMENT;
 use myogrid_sdk::role::column;
 use myogrid_sdk::{
-    Call, Column, Error, Estimate, Header, Input, Output, OutputKind, Parameter, ParameterKind, Result,
-    Signal, Step, StepSpec, ensure, role,
+    Call, Column, Estimate, Header, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal,
+    Step, StepSpec, ensure, role,
 };
 
 use crate::background::RESTING_NOISE;
@@ -31,6 +31,7 @@ use crate::verdict::{Verdict, first_few};
 pub struct Quality;
 
 fn summary() -> Output {
+    let floor = "RMS of a recorded channel's own noise, after the filters; empty for a few channels with no rest, or at too low a rate";
     let snr = "Signal-to-noise ratio of the single differentials, or of the channels if they are bipolar";
     Output::summary()
         .column("bad_count", "", "The number of electrodes found or marked bad")
@@ -51,7 +52,7 @@ fn summary() -> Output {
         .titled("Data lost", "")
         .in_role(column::QUALITY_INDICATOR)
         .with(aside("interpolated_pct", "%", "The share of the window's samples that were interpolated"))
-        .with(aside("noise_floor", "{unit}", "RMS of a recorded channel's own noise, after the filters"))
+        .with(aside("noise_floor", "{unit}", floor))
         .with(aside("snr_db", "dB", snr))
         .titled("Signal-to-noise ratio", "SNR")
         .in_role(column::QUALITY_INDICATOR)
@@ -357,21 +358,24 @@ impl<'a> Window<'a> {
             .filter(|table| table.rows() > 0)
             .and_then(|table| table.number("density", 0));
         let noise = match &judged.floor {
-            Some(floor) => Ok(floor.filtered(&spectra)),
-            None => Floor::otherwise(header, &spectra, at_rest, gain).map(|floor| floor.filtered(&spectra)),
+            Some(floor) => floor.filtered(&spectra),
+            None => match Floor::otherwise(header, &spectra, at_rest, gain) {
+                Some(floor) => floor.filtered(&spectra),
+                // The spectrum still falls at its top, which is no fault to warn of.
+                None => return Ok((Ok(f64::NAN), Ok(f64::NAN), None)),
+            },
         };
-        let power =
-            noise.as_ref().map(|noise| noise.during(header, &header.spans).power()).map_err(Error::clone);
+        let power = noise.during(header, &header.spans).power();
         let signal =
             finite_mean(activity.measured().iter().map(|course| course.mean_over(0..activity.blocks())));
-        let snr = power.clone().and_then(|power| match signal / (gain * power) - 1.0 {
+        let snr = match signal / (gain * power) - 1.0 {
             ratio if ratio > 0.0 => Ok(10.0 * ratio.log10()),
             _ => Err("no EMG stands over the noise".into()),
-        });
-        if power.as_ref().is_ok_and(|power| signal < 2.0 * gain * power) {
+        };
+        if signal < 2.0 * gain * power {
             verdict.reject("the noise is stronger than the EMG; check the electrodes' contact, and that the muscle was active");
         }
-        Ok((power.map(f64::sqrt), snr, noise.ok()))
+        Ok((Ok(power.sqrt()), snr, Some(noise)))
     }
 }
 

@@ -152,3 +152,11 @@ fn a_factor_that_the_protocol_only_compares_is_reported_by_its_own_name() {
         assert!(!text.contains("% MVC") && !text.contains("by level") && !text.contains("all levels"));
     }
 }
+
+#[test]
+fn a_plugin_with_a_stock_plugins_name_hides_only_the_steps_that_it_has() {
+    let lab = Lab::new();
+    build_c(&lab, &checkout("tests/e2e/plugins/declaring.c"), "own", &["-DNAME=\"myogrid-quality\""]);
+    lab.store("a.h5", &small(1, Hold::new(40.0, 5.0)));
+    assert_eq!(lab.analyze("a.h5", "--plugin-path own"), lab.analyze("a.h5", ""));
+}

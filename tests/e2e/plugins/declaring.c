@@ -4,12 +4,15 @@
 
 #include "myogrid.h"
 
+#ifndef NAME
+#define NAME "declaring"
+#endif
 #ifndef KEYS
 #define KEYS "\"unit\""
 #endif
 
 static const char DESCRIPTION[] =
-    "{\"name\": \"declaring\", \"steps\": [{"
+    "{\"name\": \"" NAME "\", \"steps\": [{"
     " \"name\": \"units\", \"help\": \"Planted units\", \"method\": \"Units were planted.\","
     " \"inputs\": [{\"name\": \"emg\"}],"
     " \"outputs\": [{\"name\": \"units\", \"type\": \"result\", \"keys\": [" KEYS "], \"columns\": ["

@@ -25,7 +25,7 @@ struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     /// Say what is being done, and show what plugins print and their backtraces
-    #[arg(long, global = true, help_heading = "Finding faults")]
+    #[arg(long, global = true, help_heading = "Diagnostics")]
     verbose: bool,
 }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use myogrid_core::{Error, Result, bail};
 use myogrid_formats::suggest;
-use myogrid_sdk::{PluginSpec, ReaderSpec, StepSpec};
+use myogrid_sdk::{Output, PluginSpec, ReaderSpec, StepSpec};
 
 use crate::load::LoadedPlugin;
 use crate::origin::Origin;
@@ -82,26 +82,31 @@ impl Catalog {
         catalog
     }
 
+    /// A user's build of a stock plugin replaces the steps that it has. Those added since stay available.
     fn add_linked(&mut self) {
+        let mut stock_outputs = Vec::new();
         for (name, _) in stock::PLUGINS {
-            if self.plugins.iter().all(|plugin| plugin.spec.name != *name) {
-                let origin = Origin::Linked((*name).into());
-                let described = LoadedPlugin::new(&origin, 1).map(|plugin| plugin.describe());
-                self.add(origin, described);
+            let origin = Origin::Linked((*name).into());
+            let mut linked = Self::default();
+            linked.add(origin.clone(), LoadedPlugin::new(&origin, 1).map(|plugin| plugin.describe()));
+            self.problems.extend(linked.problems);
+            for mut plugin in linked.plugins {
+                stock_outputs.extend(plugin.spec.steps.iter().flat_map(|step| step.outputs.clone()));
+                if let Some(first) = self.plugins.iter().find(|first| first.spec.name == *name) {
+                    plugin.spec.steps.retain(|step| first.spec.steps.iter().all(|own| own.name != step.name));
+                }
+                if !plugin.spec.steps.is_empty() {
+                    self.plugins.push(plugin);
+                }
             }
         }
-        self.lend_stock_meanings();
+        self.lend_stock_meanings(&stock_outputs);
     }
 
     /// A user's step that stands in for a stock one, with the same columns, need not declare what they mean.
-    fn lend_stock_meanings(&mut self) {
-        let (stock, others): (Vec<_>, Vec<_>) =
-            self.plugins.iter_mut().partition(|plugin| is_stock(&plugin.spec.name));
-        let stock_outputs: Vec<_> =
-            stock.iter().flat_map(|plugin| &plugin.spec.steps).flat_map(|step| &step.outputs).collect();
-        for output in
-            others.into_iter().flat_map(|plugin| &mut plugin.spec.steps).flat_map(|step| &mut step.outputs)
-        {
+    fn lend_stock_meanings(&mut self, stock_outputs: &[Output]) {
+        let loaded = self.plugins.iter_mut().filter(|plugin| !matches!(plugin.origin, Origin::Linked(_)));
+        for output in loaded.flat_map(|plugin| &mut plugin.spec.steps).flat_map(|step| &mut step.outputs) {
             let table = table_of(output).unwrap_or(&output.name).to_owned();
             let alike = stock_outputs.iter().filter(|stock| table_of(stock).unwrap_or(&stock.name) == table);
             for column in
