@@ -163,31 +163,18 @@ impl Arguments {
             GridChoice::Number(_) => bail!("`--grid` needs a code here, such as GR08MM1305"),
         };
         let usual = Anatomy::new(self.seed, electrodes);
-        let Self {
-            iz_tilt: zone_tilt,
-            fibre_angle,
-            half_length,
-            cv_sd,
-            amplitude,
-            units,
-            fat,
-            depth,
-            thickness,
-            electrode_size,
-            ..
-        } = *self;
         Ok(Anatomy {
             zone_row: self.iz.unwrap_or(usual.zone_row),
-            zone_tilt,
-            fibre_angle,
-            half_length,
-            cv_sd,
-            amplitude,
-            units,
-            fat,
-            depth,
-            thickness,
-            electrode_size,
+            zone_tilt: self.iz_tilt,
+            fibre_angle: self.fibre_angle,
+            half_length: self.half_length,
+            cv_sd: self.cv_sd,
+            amplitude: self.amplitude,
+            units: self.units,
+            fat: self.fat,
+            depth: self.depth,
+            thickness: self.thickness,
+            electrode_size: self.electrode_size,
             ..usual
         })
     }

@@ -15,7 +15,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
     let [title, main, foot] = Layout::vertical([
         Constraint::Length(1),
         Constraint::Fill(1),
-        Constraint::Length(if is_large { 17 } else { 5 }),
+        Constraint::Length(if is_large { 16 } else { 5 }),
     ])
     .areas(area);
     heading(painter, title, app);
@@ -39,7 +39,7 @@ pub fn draw(painter: &mut Painter, area: Rect, app: &App) {
         traces(painter, right, app)
     }
     if is_large {
-        let [plots, words] = Layout::vertical([Constraint::Length(7), Constraint::Fill(1)]).areas(foot);
+        let [plots, words] = Layout::vertical([Constraint::Length(6), Constraint::Fill(1)]).areas(foot);
         let [left, right] = Layout::horizontal([Constraint::Fill(1); 2]).areas(plots);
         force(painter, left, app);
         spectrum(painter, right, app);
