@@ -10,7 +10,7 @@ from bench import Bench, Row
 from showing import number, percent, table
 
 # The estimators were set on seeds under this one.
-FIRST_SEED = 6000
+FIRST_SEED = 7000
 # The spread of the electrodes' gains in the real recording, over its smooth trend along each column.
 GAIN_SD = 0.05
 

@@ -14,7 +14,8 @@ const SCATTER_MM: f64 = 6.0;
 /// There it must reach this confidence, or `CONFIDENT` under a zone that moves by over `OBLIQUE` rows a column.
 const FINE_CONFIDENCE: f64 = 0.5;
 const OBLIQUE: f64 = 0.2;
-/// And so many columns must show the zone, on a grid that has more.
+/// And so many columns must show the zone, on a grid that has more. One unit's point strays most where it fades, so
+/// a column beside one that shows no zone gives none either.
 const FINE_COLUMNS: usize = 3;
 /// Neighbours count up to this many columns away.
 const REACH: f64 = 4.0;
@@ -83,8 +84,14 @@ pub fn settle(findings: &mut [Finding], ied_mm: f64) -> Vec<f64> {
         if ied_mm < SCATTER_MM && findings.len() > 1 {
             let least = if mean(steps).abs() > OBLIQUE { CONFIDENT } else { FINE_CONFIDENCE };
             withheld.extend(zone.extract_if(.., |point| point.confidence < least));
-            if zone.len() < FINE_COLUMNS && findings.len() > FINE_COLUMNS {
-                withheld.append(zone);
+            if findings.len() > FINE_COLUMNS {
+                let columns: Vec<_> = zone.iter().map(|point| point.index).collect();
+                let is_blank = |index: usize| index < findings.len() && !columns.contains(&index);
+                let is_at_an_end =
+                    |index: usize| index.checked_sub(1).is_some_and(is_blank) || is_blank(index + 1);
+                withheld.extend(
+                    zone.extract_if(.., |point| columns.len() < FINE_COLUMNS || is_at_an_end(point.index)),
+                );
             }
         }
         loop {
@@ -139,7 +146,7 @@ mod tests {
     #[test]
     fn on_a_fine_grid_a_zone_needs_three_clear_columns() {
         let zones = |third| [(6.5, 0.35), (6.5, 0.4), (6.5, third), (6.5, 0.7), (6.5, 0.7)];
-        assert_eq!(settled_at(4.0, &zones(0.6)), (vec![false, false, true, true, true], vec![6.5]));
+        assert_eq!(settled_at(4.0, &zones(0.6)), (vec![false, false, false, true, true], vec![6.5]));
         assert_eq!(settled_at(4.0, &zones(0.4)), (vec![false; 5], vec![]));
         assert_eq!(settled_at(8.0, &zones(0.4)), (vec![true; 5], vec![6.5]));
     }
