@@ -37,7 +37,8 @@ pub fn open(name: &str, bytes: &[u8], recording: &str) {
         let rate = bytes.len().is_multiple_of(2).then_some(2048.0);
         let options = ReadOptions { rate, ..ReadOptions::default() };
         let path = FIXTURES.path().join(recording);
-        let by_grid = GridReader::open(&path, &options).and_then(|grids| grids.map(|grids| grids.read(1)).transpose());
+        let by_grid =
+            GridReader::open(&path, &options).and_then(|grids| grids.map(|grids| grids.read(1)).transpose());
         let errors = [myogrid_formats::open(&path, &options).err(), by_grid.err()];
         for error in errors.into_iter().flatten() {
             assert!(error.to_string().contains(recording), "{error}");
