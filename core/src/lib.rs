@@ -20,6 +20,8 @@ pub use table::{Column, Estimate, Table};
 
 /// The unit of every voltage.
 pub const MICROVOLT: &str = "µV";
+/// The unit of EMG whose file gives no way to turn the converter's counts into a voltage.
+pub const COUNTS: &str = "counts";
 /// The unit of a force that is a percentage of the maximal voluntary contraction.
 pub const PERCENT_MVC: &str = "% MVC";
 /// The most channels that a recording may hold.

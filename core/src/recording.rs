@@ -2,14 +2,14 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Grid, MAX_CHANNELS, MICROVOLT, Result, Signal, ensure, montage};
+use crate::{COUNTS, Grid, MAX_CHANNELS, MICROVOLT, Result, Signal, ensure, montage};
 
 /// What a track's channels measure.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum TrackKind {
-    /// Electromyogram, in µV.
+    /// Electromyogram, in µV, or in [`COUNTS`] where its scale is unknown.
     Emg,
     /// Force or torque.
     Force,
@@ -38,10 +38,11 @@ pub struct Track {
 }
 
 impl Track {
-    /// A track on no grid. EMG must be in µV.
+    /// A track on no grid. EMG must be in µV or [`COUNTS`].
     pub fn new(kind: TrackKind, signal: Signal<'static>) -> Result<Self> {
         let header = signal.header();
-        ensure!(kind != TrackKind::Emg || header.unit == MICROVOLT, "EMG must be in µV, not {}", header.unit);
+        let fits_emg = [MICROVOLT, COUNTS].contains(&header.unit.as_str());
+        ensure!(kind != TrackKind::Emg || fits_emg, "EMG must be in µV, not {}", header.unit);
         ensure!(header.frames > 0, "the recording holds no samples");
         Ok(Self { kind, signal, grid: None, muscle: None })
     }

@@ -9,9 +9,10 @@ mod recording;
 mod results;
 
 pub use atomic::{write_atomically, write_folder, write_with_path};
-pub use hdf5::foreign::{Content, Object, read_foreign};
+pub use hdf5::foreign::{Content, Object, SOFT_LINK, UNREAD_FILTER, read_foreign};
 pub use recording::{
-    RECORDING_FORMAT, StreamedTrack, read_one_grid, read_recording, write_recording, write_streamed_recording,
+    RECORDING_FORMAT, StreamedTrack, is_all_on_grids, read_one_grid, read_recording, write_recording,
+    write_streamed_recording,
 };
 pub use results::{RESULTS_FORMAT, Results, read_results, write_results};
 

@@ -115,6 +115,20 @@ pub fn read_one_grid(path: &Path, index: usize) -> Result<(Recording, usize)> {
     read(path, Some(index))
 }
 
+/// Whether every EMG track of a stored recording lies on a grid. It reads no sample, and so verifies nothing.
+pub fn is_all_on_grids(path: &Path) -> Result<bool> {
+    hdf5::with_file(path, |file| {
+        for number in 1..=file.number("/tracks", "count")? as usize {
+            let group = format!("/tracks/{number}");
+            if file.text(&group, "kind")? == TrackKind::Emg.name() && file.number(&group, "has_grid")? == 0.0
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    })
+}
+
 fn read(path: &Path, only: Option<usize>) -> Result<(Recording, usize)> {
     hdf5::read(path, RECORDING_FORMAT, VERSION, |file| {
         file.text("", "about")?;

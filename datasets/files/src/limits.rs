@@ -16,7 +16,7 @@ pub const MAX_DEPTH: usize = 32;
 pub const MAX_EVENTS: usize = 1_000_000;
 /// What to say of a file that no reader knows.
 pub const UNKNOWN: &str = "the format is unknown or the file is damaged; myogrid reads OTB+, OTB4, MAT, EDF, BDF, \
-    WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
+    C3D, XDF, WFDB, Poly5, openhdemg, NumPy, HDF5, and numbers in CSV or text";
 /// What to say of one that contradicts itself.
 pub const DAMAGED: &str = "the file is damaged; copy or export it again";
 /// What to say of one that ends early.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use half::f16;
 use myogrid_core::Result;
 
 use crate::limits;
@@ -25,6 +26,8 @@ pub enum NumberType {
     I64,
     /// An unsigned integer of 64 bits.
     U64,
+    /// A floating-point number of 16 bits.
+    F16,
     /// A floating-point number of 32 bits.
     F32,
     /// A floating-point number of 64 bits.
@@ -36,7 +39,7 @@ impl NumberType {
     pub fn size(self) -> usize {
         match self {
             Self::I8 | Self::U8 => 1,
-            Self::I16 | Self::U16 => 2,
+            Self::I16 | Self::U16 | Self::F16 => 2,
             Self::I32 | Self::U32 | Self::F32 => 4,
             Self::I64 | Self::U64 | Self::F64 => 8,
         }
@@ -63,9 +66,9 @@ impl<'a> Numbers<'a> {
     /// Numbers of a type as NumPy writes it, such as `<f8`.
     pub fn of_dtype(dtype: &str, bytes: &'a [u8]) -> Option<Self> {
         use NumberType::*;
-        let names = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"];
+        let names = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"];
         let index = names.iter().position(|&name| name == dtype.trim_start_matches(['<', '>', '|', '=']))?;
-        let stored = [I8, U8, I16, U16, I32, U32, I64, U64, F32, F64][index];
+        let stored = [I8, U8, I16, U16, I32, U32, I64, U64, F16, F32, F64][index];
         Some(Self { stored, big_endian: dtype.starts_with('>'), bytes })
     }
 
@@ -104,6 +107,10 @@ impl<'a> Numbers<'a> {
             NumberType::U32 => convert!(u32),
             NumberType::I64 => convert!(i64),
             NumberType::U64 => convert!(u64),
+            NumberType::F16 => {
+                let decode = if self.big_endian { f16::from_be_bytes } else { f16::from_le_bytes };
+                out.extend(bytes.as_chunks().0.iter().map(|&value| cast(decode(value).to_f64())));
+            }
             NumberType::F32 => convert!(f32),
             NumberType::F64 => convert!(f64),
         }

@@ -88,7 +88,7 @@ pub fn inert(text: &str) -> String {
 
 /// A number as people type it, with a decimal point or comma.
 ///
-/// `1,234` is refused, since it is a thousand times larger in some countries than in others.
+/// Thousands may be grouped, as in `1,200.5`. But `1,234` is refused, since it is a thousand times larger in some countries than in others.
 pub fn number(text: &str) -> Result<f64> {
     number_in(text, text)
 }
@@ -96,6 +96,9 @@ pub fn number(text: &str) -> Result<f64> {
 /// The same for the `digits` of a longer `text`, such as one with a unit, which a message then quotes.
 pub fn number_in(digits: &str, text: &str) -> Result<f64> {
     let plain = digits.trim().replace('−', "-");
+    if let Some(value) = grouped_number(&plain) {
+        return Ok(value);
+    }
     if let Some((whole, fraction)) = plain.trim_start_matches(['-', '+']).split_once(',') {
         let grouped = fraction.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
         ensure!(
@@ -105,6 +108,24 @@ pub fn number_in(digits: &str, text: &str) -> Result<f64> {
     }
     let value = plain.replacen(',', ".", 1).parse::<f64>().ok().filter(|value| value.is_finite());
     value.ok_or_else(|| Error::new(format!("`{text}` is not a number")))
+}
+
+/// A number whose thousands are grouped by a mark that cannot be its decimal mark.
+fn grouped_number(text: &str) -> Option<f64> {
+    let (sign, digits) = text.strip_prefix('-').map_or(("", text), |digits| ("-", digits));
+    let mark = digits.chars().find(|c| !c.is_ascii_digit()).filter(|c| ",.'’ \u{a0}\u{202f}".contains(*c))?;
+    let decimal = digits.split_once(|c| c != mark && (c == '.' || c == ','));
+    let (whole, fraction) = decimal.unwrap_or((digits, "0"));
+    let groups: Vec<_> = whole.split(mark).collect();
+    let is_grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3)
+        && groups.iter().chain([&fraction]).all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
+    let could_be_decimal = ",.".contains(mark) && groups.len() == 2 && decimal.is_none();
+    if !is_grouped || could_be_decimal {
+        return None;
+    }
+    format!("{sign}{}.{fraction}", groups.concat()).parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 /// Text that is safe to print: control characters become their visible pictures.
@@ -141,5 +162,21 @@ mod tests {
     fn commas_are_decimal_unless_they_could_group_thousands() {
         assert_eq!([number("2,5"), number(" −0,125"), number("1e3")], [Ok(2.5), Ok(-0.125), Ok(1000.0)]);
         assert!(["2,048", "1,2,3", "NaN", ""].iter().all(|text| number(text).is_err()));
+    }
+
+    #[test]
+    fn thousands_may_be_grouped_where_that_can_mean_nothing_else() {
+        for text in ["1,200.5", "1.200,5", "1 200,5", "1\u{202f}200.5", "1'200.5"] {
+            assert_eq!(number(text), Ok(1200.5), "{text}");
+        }
+        assert_eq!(
+            [number("-1,200,000"), number("1 200"), number("1.200")],
+            [Ok(-1.2e6), Ok(1200.0), Ok(1.2)]
+        );
+        assert!(
+            ["1,20.5", "0,200.5", "1,200.5.1", "20 40", "1200,200.5"]
+                .iter()
+                .all(|text| number(text).is_err())
+        );
     }
 }

@@ -3,13 +3,15 @@
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
-use myogrid_core::{Result, bail, ensure, store};
+use myogrid_core::{Result, ensure, store};
 use myogrid_files::archive::{self, Members};
-use myogrid_files::limits::{self, MAX_BYTES, MAX_TEXT_BYTES, UNKNOWN, extension};
+use myogrid_files::limits::{self, MAX_BYTES, MAX_TEXT_BYTES, extension};
 use myogrid_files::text;
 use myogrid_import::{ChannelFilter, ReadOptions, RecordingBuilder};
 
-use crate::{bids, edf, mat, npy, openhdemg, otb, poly5, sensor, tabular, wfdb};
+use {myogrid_arrays as arrays, myogrid_tables as tables};
+
+use crate::{bids, c3d, edf, openhdemg, otb, poly5, sensor, unread, wfdb, xdf};
 
 /// How much of a file is looked at to tell its format.
 const START: u64 = 1 << 16;
@@ -111,8 +113,8 @@ const FORMATS: &[Format] = &[
     },
     Format {
         name: "MAT",
-        recognises: |file| mat::is_version_5(file.start()),
-        reading: Reading::Whole(|file, options| mat::read_version_5(file.whole()?, options)),
+        recognises: |file| arrays::is_version_5(file.start()),
+        reading: Reading::Whole(|file, options| arrays::read_version_5(file.whole()?, options)),
         is_listed: |file| file.has_extension(&["mat"]),
         sidecars: None,
     },
@@ -130,15 +132,36 @@ const FORMATS: &[Format] = &[
             [0, 512, 1024, 2048, 4096].iter().any(|&at| file.start().get(at..at + HDF5.len()) == Some(HDF5))
         },
         reading: Reading::Whole(|file, options| {
-            mat::read_hdf5(file.path, mat::is_version_7_3(file.start()), options)
+            arrays::read_hdf5(file.path, arrays::is_version_7_3(file.start()), options)
         }),
+        is_listed: |file| file.has_extension(&["nwb"]),
+        sidecars: None,
+    },
+    Format {
+        name: "MAT v4",
+        recognises: |file| arrays::is_version_4(file.start()),
+        reading: Reading::Whole(|file, options| arrays::read_version_4(&file.whole()?, options)),
         is_listed: |_| false,
         sidecars: None,
     },
     Format {
+        name: "C3D",
+        recognises: |file| c3d::is_c3d(file.start()),
+        reading: Reading::Whole(|file, options| c3d::read(&file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["c3d"]),
+        sidecars: None,
+    },
+    Format {
+        name: "XDF",
+        recognises: |file| file.start().starts_with(xdf::MAGIC),
+        reading: Reading::Whole(|file, options| xdf::read(&file.whole()?, options)),
+        is_listed: |file| file.has_extension(&["xdf"]),
+        sidecars: None,
+    },
+    Format {
         name: "NumPy",
-        recognises: |file| file.start().starts_with(npy::MAGIC),
-        reading: Reading::Whole(|file, options| npy::read(&file.whole()?, options)),
+        recognises: |file| file.start().starts_with(arrays::NUMPY_MAGIC),
+        reading: Reading::Whole(|file, options| arrays::read_npy(&file.whole()?, options)),
         is_listed: |file| file.has_extension(&["npy", "npz"]),
         sidecars: None,
     },
@@ -201,8 +224,9 @@ const FORMATS: &[Format] = &[
         reading: Reading::Whole(read_text),
         is_listed: |file| {
             let is_signal =
-                |opening: String| tabular::looks_like_signal(&opening, file.start().len() as u64 == START);
-            file.has_extension(&["csv", "tsv", "txt", "asc"]) && file.opening_lines().is_some_and(is_signal)
+                |opening: String| tables::looks_like_signal(&opening, file.start().len() as u64 == START);
+            file.has_extension(&["csv", "tsv", "txt", "asc", "emt"])
+                && file.opening_lines().is_some_and(is_signal)
         },
         sidecars: None,
     },
@@ -221,10 +245,8 @@ fn format_of(file: &Probe) -> Result<&'static Format> {
         );
         ensure!(!file.try_start()?.is_empty(), "the file is empty; copy or export it again");
     }
-    let Some(format) = FORMATS.iter().find(|format| (format.recognises)(file)) else {
-        ensure!(!file.has_extension(&["mat"]), "this is MAT v4, or damaged; save it in MATLAB with `-v7`");
-        bail!("{UNKNOWN}");
-    };
+    let format = FORMATS.iter().find(|format| (format.recognises)(file));
+    let format = format.ok_or_else(|| unread::explanation(file.path, file.start()))?;
     log::info!("{} is taken for {}", file.path.display(), format.name);
     Ok(format)
 }
@@ -247,14 +269,14 @@ pub fn read(path: &Path, options: &ReadOptions) -> Result<RecordingBuilder> {
 fn read_archive(members: &Members, options: &ReadOptions, filter: ChannelFilter) -> Result<RecordingBuilder> {
     ensure!(members.get("workbook.xml").is_none(), "this is a workbook; save the signal's sheet as CSV");
     if members.ending(".npy").next().is_some() {
-        return npy::read_bundle(members, options);
+        return arrays::read_npz(members, options);
     }
     otb::read(members, options, filter)
 }
 
 fn read_text(file: &Probe, options: &ReadOptions) -> Result<RecordingBuilder> {
     let text = text::decode(&limits::read_file(file.path, MAX_TEXT_BYTES)?)?;
-    let mut builder = tabular::read(&text.content, options)?;
+    let mut builder = tables::read(&text.content, options)?;
     // Units are understood in any encoding, so only names can suffer.
     let names = builder.blocks.iter().flat_map(|block| &block.signal.header().channels);
     if names

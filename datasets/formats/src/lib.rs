@@ -3,18 +3,18 @@
 //! The crates below it are re-exported as far as its users need them. This crate's interface is internal to myogrid.
 
 pub mod bids;
+mod c3d;
 mod detect;
 mod edf;
-mod mat;
-mod npy;
 mod open;
 mod openhdemg;
 mod otb;
 mod poly5;
 pub mod sensor;
-mod tabular;
+mod unread;
 mod wfdb;
 pub mod write;
+mod xdf;
 
 pub use detect::{is_own, is_recording, sidecars};
 pub use myogrid_files::{sheet, suggest, text};

@@ -45,6 +45,7 @@ impl<'a> GridReader<'a> {
         let reading =
             options.check().and_then(|()| detect::reading_of(path)).map_err(|error| error.in_file(path))?;
         Ok(match reading {
+            _ if options.channels.is_some() => None,
             Reading::Whole(_) => None,
             Reading::Selected(read) => outline(read, path, options).map(|grids| Self {
                 path,
@@ -54,7 +55,9 @@ impl<'a> GridReader<'a> {
             Reading::Stored => {
                 let is_separable = matches!(options.grid, None | Some(GridChoice::Number(_)))
                     && options.force.is_none()
-                    && options.rate.is_none();
+                    && options.rate.is_none()
+                    && !options.says_bipolar()
+                    && store::is_all_on_grids(path).unwrap_or(false);
                 is_separable.then_some(Self { path, options, selected: None })
             }
         })
@@ -99,6 +102,10 @@ impl<'a> GridReader<'a> {
 /// Which channels make a grid follows from their labels alone, so this decodes no sample.
 fn outline(read: ReadSelected, path: &Path, options: &ReadOptions) -> Option<Vec<Vec<usize>>> {
     let mut builder = read(path, options, ChannelFilter::outline()).ok()?;
+    // Other channels are judged by their samples too.
+    if builder.blocks.iter().any(|block| block.kind == TrackKind::Emg && block.grid.is_none()) {
+        return None;
+    }
     let grids = std::mem::take(&mut builder.emg_numbers);
     let recording = finish(builder, options).ok()?.recording;
     // An option may split a grid, or take the force out of it, and then samples of several are needed.

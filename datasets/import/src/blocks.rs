@@ -3,12 +3,14 @@
 use myogrid_core::{Channel, Grid, Header, MICROVOLT, Result, Signal, TrackKind, ensure, montage};
 use myogrid_files::limits;
 
-use crate::builder::{Assumption, Block, RecordingBuilder};
+use crate::amplitude::NO_UNIT;
+use crate::builder::{Assumption, Block, RecordingBuilder, Standing};
+use crate::label_numbers;
 use crate::trace::Trace;
 use crate::units;
 
 /// More channels than this on no known grid are not taken for separate pairs.
-const MAX_PAIRS: usize = 16;
+pub const MAX_PAIRS: usize = 16;
 
 impl RecordingBuilder {
     /// Adds a channel that is not EMG. Missing values at its end only mean that it is shorter.
@@ -21,22 +23,34 @@ impl RecordingBuilder {
         }
         let kind = trace.kind.filter(|&kind| kind == TrackKind::Force).unwrap_or(TrackKind::Auxiliary);
         let signal = interleave(vec![trace], montage::NONE)?;
-        self.push(Block { kind, signal, grid: None, is_placed_by_file: false, muscle: None }).map(drop)
+        self.push(Block::new(kind, signal)).map(drop)
     }
 
     /// Adds EMG channels of one rate.
-    pub fn push_emg(
-        &mut self,
-        mut traces: Vec<Trace>,
-        montage: &str,
-        grid: Option<Grid>,
-    ) -> Result<&mut Block> {
-        for trace in traces.iter_mut().filter(|trace| units::is_unstated(&trace.unit)) {
-            trace.unit = MICROVOLT.into();
-            self.assume(
-                Assumption::Unit,
-                "the file states no unit for its EMG, so µV is assumed; state it with `--unit`",
-            );
+    pub fn push_emg(&mut self, traces: Vec<Trace>, montage: &str, grid: Option<Grid>) -> Result<&mut Block> {
+        self.emg_numbers.push(traces.iter().filter_map(|trace| trace.number).collect());
+        let block = self.emg_block(traces, montage)?;
+        self.push(Block { grid, ..block })
+    }
+
+    /// Adds EMG of which the file says neither the montage nor the grid.
+    pub fn push_unplaced(&mut self, traces: Vec<Trace>) -> Result<()> {
+        self.push_emg(traces, montage::MONOPOLAR, None)?.is_unplaced = true;
+        Ok(())
+    }
+
+    /// Brings the channels to the unit of the first.
+    pub(crate) fn emg_block(&mut self, mut traces: Vec<Trace>, montage: &str) -> Result<Block> {
+        if traces.iter().any(|trace| !units::is_unstated(&trace.unit)) {
+            for trace in traces.iter_mut().filter(|trace| units::is_unstated(&trace.unit)) {
+                ensure!(
+                    !units::is_counts(&trace.unit) || self.is_unit_given,
+                    "`{}` is in counts, unlike the EMG beside it; read each kind apart, with `--channels`",
+                    trace.name
+                );
+                trace.unit = MICROVOLT.into();
+                self.assume(Assumption::Unit, NO_UNIT);
+            }
         }
         let first = traces.first().ok_or("the file holds no signal")?;
         ensure!(
@@ -44,32 +58,16 @@ impl RecordingBuilder {
             "the channels of the grid that starts at `{}` differ in rate; export them at one rate",
             first.name
         );
-        self.emg_numbers.push(traces.iter().filter_map(|trace| trace.number).collect());
         let (muscle, common) = (first.muscle.clone(), units::microvolts(&first.unit));
+        let is_stated = traces.iter().all(|trace| trace.kind == Some(TrackKind::Emg));
+        let standing = if is_stated { Standing::Stated } else { Standing::Likely };
+        let label_numbers = label_numbers::with_holes(traces.iter().map(|trace| trace.name.as_str()));
         let to_common_unit = |trace: Trace| {
             let both = units::microvolts(&trace.unit).zip(common).filter(|_| !self.is_unit_given);
             trace.scaled(both.map_or(1.0, |(own, common)| own / common))
         };
         let signal = interleave(traces.into_iter().map(to_common_unit).collect(), montage)?;
-        self.push(Block { kind: TrackKind::Emg, signal, grid, is_placed_by_file: false, muscle })
-    }
-
-    /// Adds EMG of which the file says neither the montage nor the grid.
-    pub fn push_unplaced(&mut self, traces: Vec<Trace>) -> Result<()> {
-        let count = traces.len();
-        if count > MAX_PAIRS {
-            let remedy = "name it with `--grid`, or use `--grid bipolar`";
-            self.assume(
-                Assumption::Grid,
-                format!("the file names no grid for its {count} EMG channels; {remedy}"),
-            );
-            return self.push_emg(traces, montage::MONOPOLAR, None).map(drop);
-        }
-        self.assume(
-            Assumption::Pairs,
-            "the file names no grid, so its EMG is taken as bipolar; confirm with `--grid bipolar`, or name the grid",
-        );
-        self.push_emg(traces, montage::BIPOLAR, None).map(drop)
+        Ok(Block { muscle, standing, label_numbers, ..Block::new(TrackKind::Emg, signal) })
     }
 
     fn push(&mut self, block: Block) -> Result<&mut Block> {
@@ -114,13 +112,62 @@ fn interleave(traces: Vec<Trace>, montage: &str) -> Result<Signal<'static>> {
 }
 
 impl Block {
+    pub(crate) fn name(&self, index: usize) -> &str {
+        &self.signal.header().channels[index].name
+    }
+
+    /// One channel's samples, with NaN in its gaps.
+    pub(crate) fn samples_of(&self, index: usize) -> Vec<f32> {
+        let mut samples = Vec::with_capacity(self.signal.header().frames);
+        for span in &self.signal.header().spans {
+            samples.resize(span.start, f32::NAN);
+            samples.extend(self.signal.channel(index, span.clone()));
+        }
+        samples
+    }
+
+    /// One channel as a reader would have handed it over.
+    pub(crate) fn trace(&self, index: usize) -> Trace {
+        let (header, channel) = (self.signal.header(), &self.signal.header().channels[index]);
+        Trace {
+            spans: Some(header.spans.clone()),
+            fault: (!channel.is_usable()).then(|| channel.reason.clone()),
+            ..Trace::new(
+                &channel.name,
+                &header.unit,
+                header.rate,
+                self.signal.channel(index, 0..header.frames).collect(),
+            )
+        }
+    }
+
     /// Some of its channels, on no grid.
-    pub(crate) fn pick(&self, indices: impl Iterator<Item = usize>) -> Result<Self> {
-        let indices: Vec<_> = indices.collect();
-        let mut header = self.signal.header().clone();
-        header.channels = indices.iter().map(|&index| header.channels[index].clone()).collect();
+    pub(crate) fn pick(&self, indices: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let (indices, whole) = (Vec::from_iter(indices), self.signal.header());
+        let channels = indices.iter().map(|&index| whole.channels[index].clone()).collect();
+        let mut header = Header::new(whole.rate, whole.frames, &whole.unit, &whole.montage, channels);
+        (header.start, header.spans, header.geometry) = (whole.start, whole.spans.clone(), whole.geometry);
         let frames = self.signal.samples().chunks_exact(self.signal.width());
         let samples = frames.flat_map(|frame| indices.iter().map(|&index| frame[index])).collect();
-        Ok(Self { signal: Signal::new(header, samples)?, grid: None, muscle: self.muscle.clone(), ..*self })
+        let of_picked = |all: &Vec<usize>| Vec::from_iter(indices.iter().map(|&index| all[index]));
+        Ok(Self {
+            signal: Signal::new(header, samples)?,
+            grid: None,
+            muscle: self.muscle.clone(),
+            numbers: of_picked(&self.numbers),
+            label_numbers: self.label_numbers.as_ref().filter(|_| indices.is_sorted()).map(of_picked),
+            ..*self
+        })
+    }
+
+    /// One of its channels, as one that is not EMG. Missing values at its end only mean that it is shorter.
+    pub(crate) fn as_other(&self, index: usize, kind: TrackKind) -> Result<Self> {
+        let alone = self.pick([index])?.signal;
+        let mut header = alone.header().clone();
+        (header.montage, header.geometry, header.channels[0].position) = (montage::NONE.into(), None, None);
+        let length = alone.samples().iter().rposition(|x| !x.is_nan()).map_or(header.frames, |last| last + 1);
+        let end = header.time_of(length);
+        let signal = alone.with_header(header)?.crop(f64::NEG_INFINITY, end);
+        Ok(Self { numbers: vec![self.numbers[index]], ..Self::new(kind, signal) })
     }
 }

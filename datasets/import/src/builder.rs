@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use myogrid_core::{Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind, ensure};
+use myogrid_core::{COUNTS, Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind};
 
 use crate::options::{GridChoice, Montage, ReadOptions};
 use crate::trace::Trace;
@@ -20,6 +20,43 @@ pub struct Block {
     pub is_placed_by_file: bool,
     /// The muscle, if the file names it.
     pub muscle: Option<String>,
+    /// Each channel's number in the file, from 1, once all have been read.
+    pub(crate) numbers: Vec<usize>,
+    /// The numbers in its labels, if these leave some out.
+    pub(crate) label_numbers: Option<Vec<usize>>,
+    pub(crate) standing: Standing,
+    /// Whether the file says neither its montage nor its grid.
+    pub(crate) is_unplaced: bool,
+    /// Whether it is bipolar only for want of a grid.
+    pub(crate) is_montage_assumed: bool,
+}
+
+/// How sure it is that a block's channels are EMG.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Standing {
+    /// Nothing in their labels speaks against it.
+    Likely,
+    /// The format says so, and a channel that does not look like it is a faulty one.
+    Stated,
+    /// They were judged before they were stored.
+    Known,
+}
+
+impl Block {
+    pub(crate) fn new(kind: TrackKind, signal: Signal<'static>) -> Self {
+        Self {
+            kind,
+            signal,
+            grid: None,
+            is_placed_by_file: false,
+            muscle: None,
+            numbers: Vec::new(),
+            label_numbers: None,
+            standing: Standing::Likely,
+            is_unplaced: false,
+            is_montage_assumed: false,
+        }
+    }
 }
 
 /// A recording and what there is to say about reading it.
@@ -64,7 +101,7 @@ impl Assumption {
             Self::Orientation => options.orientation.is_some(),
             Self::Montage => options.montage.is_some(),
             Self::Rate => options.rate.is_some(),
-            Self::Unit => options.unit.is_some(),
+            Self::Unit => options.gives_unit(),
             Self::Force => options.force.is_some(),
         }
     }
@@ -94,17 +131,16 @@ pub struct RecordingBuilder {
 impl RecordingBuilder {
     /// An empty one for a format.
     pub fn new(format: &'static str, options: &ReadOptions) -> Self {
-        Self { format, is_unit_given: options.unit.is_some(), ..Self::default() }
+        Self { format, is_unit_given: options.gives_unit(), ..Self::default() }
     }
 
     /// All that a recording holds.
     pub fn from_stored(recording: Recording, format: &'static str) -> Self {
         let block = |track: &Track| Block {
-            kind: track.kind(),
-            signal: track.signal().clone(),
             grid: track.grid().cloned(),
-            is_placed_by_file: false,
             muscle: track.muscle().map(String::from),
+            standing: if track.signal().width() == 1 { Standing::Known } else { Standing::Likely },
+            ..Block::new(track.kind(), track.signal().clone())
         };
         let (events, facts) = (recording.events().into(), recording.facts().clone());
         Self {
@@ -114,6 +150,11 @@ impl RecordingBuilder {
             facts,
             ..Self::default()
         }
+    }
+
+    /// Whether the user says what the EMG's numbers stand for, which replaces any scale that the file states beside them.
+    pub fn is_unit_given(&self) -> bool {
+        self.is_unit_given
     }
 
     /// Notes an assumption, with the warning that the user gets unless an option settles it.
@@ -133,10 +174,20 @@ impl RecordingBuilder {
     /// Applies the user's options, and makes the recording.
     pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
         self.arrange_rest()?;
+        let mut numbers = 1..;
+        for block in &mut self.blocks {
+            block.numbers = numbers.by_ref().take(block.signal.width()).collect();
+        }
         if let Some(force) = &options.force {
             self.choose_force(force)?;
         }
-        self.place(options)?;
+        self.pick_channels(options)?;
+        let grid = self.named_grid(options)?;
+        self.set_aside(grid.as_ref(), options)?;
+        self.assume_montages()?;
+        self.place(grid, options)?;
+        self.separate_pairs(options)?;
+        self.blocks.sort_by_key(|block| block.numbers.iter().copied().min());
         let open = self.assumptions.into_iter().filter(|(assumption, _)| !assumption.is_settled_by(options));
         self.warnings.extend(open.map(|(_, warning)| warning));
 
@@ -149,6 +200,7 @@ impl RecordingBuilder {
         let tracks =
             self.blocks.into_iter().map(|block| block.into_track(options, speed, &mut self.warnings));
         let recording = Recording::new(tracks.collect::<Result<_>>()?, self.events)?.with_facts(self.facts);
+        self.warnings.extend(amplitude::warning(&recording));
         let mut seen = std::collections::HashSet::new();
         self.warnings.retain(|warning| seen.insert(warning.clone()));
         Ok(Opened { recording, format: self.format, warnings: self.warnings })
@@ -159,13 +211,16 @@ impl Block {
     fn into_track(self, options: &ReadOptions, speed: f64, warnings: &mut Vec<String>) -> Result<Track> {
         let mut header = self.signal.header().clone();
         (header.rate, header.start) = (header.rate * speed, header.start / speed);
-        let unit = options.unit.as_ref().filter(|_| self.kind == TrackKind::Emg).unwrap_or(&header.unit);
-        let factor = units::microvolts(unit);
-        ensure!(
-            factor.is_some() || self.kind != TrackKind::Emg,
-            "the EMG's unit `{unit}` is no voltage; state it with `--unit`"
-        );
-        header.unit = if factor.is_some() { MICROVOLT } else { units::tidy(unit) }.into();
+        let factor = match self.kind {
+            TrackKind::Emg => amplitude::microvolts_per_number(&self.signal, options, warnings)?,
+            _ => units::microvolts(&header.unit),
+        };
+        header.unit = match (factor, self.kind) {
+            (Some(_), _) => MICROVOLT,
+            (None, TrackKind::Emg) => COUNTS,
+            (None, _) => units::tidy(&header.unit),
+        }
+        .into();
         let signal = match factor.filter(|&factor| factor != 1.0) {
             Some(factor) => Signal::new(
                 header,
@@ -173,9 +228,7 @@ impl Block {
             )?,
             None => self.signal.with_header(header)?,
         };
-        if self.kind == TrackKind::Emg {
-            warnings.extend(amplitude::warning(&signal));
-        }
+
         let track = Track::new(self.kind, signal)?.over_muscle(self.muscle);
         let Some(grid) = self.grid else { return Ok(track) };
         let unused = track.signal().width().saturating_sub(grid.positions().iter().flatten().count());

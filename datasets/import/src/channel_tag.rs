@@ -1,6 +1,6 @@
 //! The few words that myogrid writes beside each channel of an EDF or CSV file, so that grids survive.
 //!
-//! An example is `myogrid emg1 monopolar 13x5@8 R3C5 n=66560`.
+//! An example is `myogrid emg1 monopolar 13x5@8 R3C5 n=66560 on=Vastus+lateralis`.
 
 use myogrid_core::{Grid, Recording, Result, Track, TrackKind, montage};
 
@@ -25,6 +25,7 @@ pub struct ChannelTag {
     pub is_simulated: bool,
     pub(crate) is_force: bool,
     pub(crate) is_bad: bool,
+    pub(crate) muscle: Option<String>,
     /// Rows, columns and spacing in mm.
     lattice: Option<(usize, usize, f64)>,
     /// Its electrode. The last of some differences also has the electrodes that remain.
@@ -48,6 +49,7 @@ impl ChannelTag {
             tag.is_simulated |= word == "simulated";
             tag.emg_track = tag.emg_track.or_else(|| word.strip_prefix("emg")?.parse().ok());
             tag.samples = tag.samples.or_else(|| word.strip_prefix("n=")?.parse().ok());
+            tag.muscle = tag.muscle.or_else(|| word.strip_prefix("on=").map(unescaped));
             tag.lattice = tag.lattice.or_else(|| lattice(word));
             tag.montage = MONTAGES.iter().find(|known| known.0 == word).map_or(tag.montage, |known| known.1);
             if word == "off" || places::parse(word).is_some() {
@@ -63,6 +65,32 @@ impl ChannelTag {
         let electrodes: Vec<_> = tags.iter().flat_map(|tag| tag.electrodes.iter().copied()).collect();
         places::recognise(places::wiring(&electrodes, (rows, columns))?, ied_mm, label).map(Some)
     }
+}
+
+/// One word of ASCII, with other characters written as in a web address.
+fn escaped(text: &str) -> String {
+    let byte = |byte: u8| match byte {
+        b' ' => "+".into(),
+        _ if byte.is_ascii_alphanumeric() || b"-_.".contains(&byte) => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    text.bytes().map(byte).collect()
+}
+
+fn unescaped(word: &str) -> String {
+    let spaced = word.replace('+', " ");
+    let mut parts = spaced.split('%');
+    let mut bytes = Vec::from(parts.next().unwrap_or_default());
+    for part in parts {
+        bytes.extend(part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()));
+        bytes.extend(part.get(2..).unwrap_or_default().bytes());
+    }
+    String::from_utf8_lossy(&bytes).into()
+}
+
+/// A note without the muscle, for a field that it does not fit in.
+pub fn without_muscle(note: &str) -> &str {
+    note.split_once(" on=").map_or(note, |(rest, _)| rest)
 }
 
 /// The note for each channel of the track at this index, with or without its place.
@@ -85,6 +113,7 @@ pub fn write(recording: &Recording, index: usize, with_grid: bool, with_length: 
             with_length.then(|| format!("n={}", header.frames)),
             (!channel.is_usable()).then(|| "bad".into()),
             recording.is_simulated().then(|| "simulated".into()),
+            track.muscle().map(|muscle| format!("on={}", escaped(muscle))),
         ];
         words.into_iter().flatten().collect::<Vec<_>>().join(" ")
     };

@@ -1,13 +1,14 @@
 //! Which channel is the force.
 
-use myogrid_core::{Result, Signal, TrackKind, bail, montage};
+use myogrid_core::{Result, TrackKind, bail};
 use myogrid_files::suggest;
 
 use crate::builder::{Assumption, Block, RecordingBuilder};
-use crate::units;
+use crate::{stated, units};
 
-fn name(block: &Block) -> &str {
-    &block.signal.header().channels[0].name
+/// A force plate measures the ground's reaction, which is not the effort of the muscle.
+fn is_plate(name: &str) -> bool {
+    stated::words(name).iter().any(|word| ["fx", "fy", "fz", "mx", "my", "mz"].contains(&word.as_str()))
 }
 
 impl RecordingBuilder {
@@ -16,15 +17,16 @@ impl RecordingBuilder {
         if self.blocks.iter().any(|block| block.kind == TrackKind::Force) {
             return None;
         }
+        let has_plate = self.blocks.iter().filter(|block| is_plate(block.name(0))).count() >= 3;
         let rank = |block: &Block| {
-            units::force_rank(name(block), &block.signal.header().unit)
-                .filter(|_| block.kind != TrackKind::Emg)
+            units::force_rank(block.name(0), &block.signal.header().unit)
+                .filter(|_| block.kind != TrackKind::Emg && !(has_plate && is_plate(block.name(0))))
         };
         let best = self.blocks.iter().filter_map(rank).max()?;
         let mut candidates = self.blocks.iter_mut().filter(|block| rank(block) == Some(best));
         let first = candidates.next()?;
         first.kind = TrackKind::Force;
-        let taken = name(first).to_owned();
+        let taken = first.name(0).to_owned();
         if candidates.next().is_some() {
             let warning = format!(
                 "several channels could be the force, and `{taken}` was taken; choose with `--force`"
@@ -36,15 +38,14 @@ impl RecordingBuilder {
 
     pub(crate) fn choose_force(&mut self, wanted: &str) -> Result<()> {
         // Each channel that is on no grid: its number in the file, its name, its block and its index there.
-        let (mut number, mut free) = (0, Vec::new());
+        let mut free = Vec::new();
         for (at, block) in self.blocks.iter_mut().enumerate() {
             if block.kind != TrackKind::Emg {
                 block.kind = TrackKind::Auxiliary;
             }
             for (index, channel) in block.signal.header().channels.iter().enumerate() {
-                number += 1;
                 if block.grid.as_ref().is_none_or(|grid| index >= grid.channel_count()) {
-                    free.push((number.to_string(), channel.name.to_lowercase(), at, index));
+                    free.push((block.numbers[index].to_string(), channel.name.to_lowercase(), at, index));
                 }
             }
         }
@@ -76,21 +77,10 @@ impl RecordingBuilder {
     /// A plain matrix does not say which of its channels is no EMG.
     fn take_force_from_emg(&mut self, at: usize, index: usize) -> Result<()> {
         let block = self.blocks.remove(at);
-        let alone = block.pick(index..index + 1)?.signal;
-        let mut header = alone.header().clone();
-        (header.montage, header.geometry) = (montage::NONE.into(), None);
-        if self.assumptions.iter().any(|(assumption, _)| *assumption == Assumption::Unit) {
-            header.unit.clear();
-        }
-        let length = alone.samples().iter().rposition(|x| !x.is_nan()).map_or(header.frames, |last| last + 1);
-        let end = header.time_of(length);
-        let signal: Signal = alone.with_header(header)?.crop(f64::NEG_INFINITY, end);
-        let force =
-            Block { kind: TrackKind::Force, signal, grid: None, is_placed_by_file: false, muscle: None };
-        self.blocks.insert(at, force);
+        self.blocks.push(block.as_other(index, TrackKind::Force)?);
         if block.signal.width() > 1 {
             let rest = block.pick((0..block.signal.width()).filter(|&other| other != index))?;
-            self.blocks.insert(at + usize::from(index == 0), Block { grid: block.grid, ..rest });
+            self.blocks.push(Block { grid: block.grid, ..rest });
         }
         Ok(())
     }

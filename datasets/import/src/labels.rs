@@ -1,13 +1,14 @@
 //! Tells EMG from the rest, and finds grids, by the labels that channels carry.
 
 use myogrid_core::{Grid, Orientation, Recording, Result, TrackKind, montage};
+use myogrid_files::limits::MAX_EVENTS;
 use myogrid_files::text;
 
 use crate::builder::{Assumption, RecordingBuilder};
 use crate::channel_tag::ChannelTag;
 use crate::grids::{self, places};
 use crate::trace::Trace;
-use crate::units;
+use crate::{label_numbers, stated, triggers, units};
 
 /// Words that mark a channel as no EMG, whatever its unit.
 const NOT_EMG: &[&str] = &[
@@ -43,6 +44,31 @@ const NOT_EMG: &[&str] = &[
     "velocity",
 ];
 
+/// Words that do so unless the label also says EMG.
+const HARDLY_EMG: &[&str] = &[
+    "accelerometer",
+    "clock",
+    "eda",
+    "footswitch",
+    "gonio",
+    "goniometer",
+    "grip",
+    "gsr",
+    "gyroscope",
+    "handgrip",
+    "magnetometer",
+    "ppg",
+    "resp",
+    "respiration",
+    "sao",
+    "spo",
+    "temperature",
+    "time",
+    "timestamp",
+    "timestamps",
+];
+const TRIGGERS: &[&str] = &["event", "events", "marker", "markers", "trig", "trigger", "triggers"];
+
 /// What a label says. Neighbouring channels of one family form a block.
 #[derive(Debug, Clone, PartialEq)]
 enum Family {
@@ -68,13 +94,24 @@ fn has_word(name: &str, words: &[&str]) -> bool {
     name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
 }
 
+/// A place of the 10–20 system for EEG, such as `Fp1`, or a pair of them, such as `C3-A2`.
+fn is_on_scalp(name: &str) -> bool {
+    let place = name.split('-').next().unwrap_or_default().trim().to_lowercase();
+    let region = place.trim_end_matches(|c: char| c.is_ascii_digit() || c == 'z');
+    let regions = ["fp", "af", "f", "fc", "ft", "c", "t", "cp", "tp", "p", "po", "o"];
+    regions.contains(&region) && (1..=2).contains(&(place.len() - region.len()))
+}
+
 /// The muscle in a label such as `Biceps - IN 1 (Channel 1->64) - GR08MM1305 (12)`.
 fn muscle(name: &str) -> Option<String> {
-    let (first, _) = name.split_once(" - ")?;
+    let (first, rest) = name.split_once(" - ")?;
+    let is_otbiolab =
+        rest.contains("(Channel") || grids::in_label(rest).is_some() || grids::code_like(rest).is_some();
     let lower = first.to_lowercase();
     let is_socket = lower.contains("channel")
         || ["in ", "multiple in", "aux"].iter().any(|start| lower.starts_with(start));
-    (!is_socket && lower != "not defined" && grids::code_like(first).is_none()).then(|| first.trim().into())
+    (is_otbiolab && !is_socket && lower != "not defined" && grids::code_like(first).is_none())
+        .then(|| first.trim().into())
 }
 
 /// Hyser's `ED-8-7`, or TMSi's `R3C5` after any prefix: the grid's name, the row and the column.
@@ -97,8 +134,12 @@ impl Label {
         // Amplifiers give auxiliary inputs in V or mV; a grid may well be plugged into one called AUX.
         let is_input = has_word(&name, &["aux"])
             && !(name.contains(" - ") && units::microvolts(&trace.unit) == Some(1.0));
-        let is_other =
-            is_input || has_word(&name, NOT_EMG) || units::force_rank(&name, &trace.unit).is_some();
+        // EDF+ puts a signal's type first, and what follows only says where it was recorded.
+        let is_typed = name.to_lowercase().starts_with("emg ") && units::microvolts(&trace.unit).is_some();
+        let is_doubted = has_word(&name, NOT_EMG)
+            || (has_word(&name, HARDLY_EMG) && !stated::says_emg(&name))
+            || units::force_rank(&name, &trace.unit).is_some();
+        let is_other = is_input || (is_doubted && !is_typed);
         let family = match (&trace.tag, code, place) {
             (Some(tag), ..) => tag.emg_track.map_or(Family::Other, Family::Tagged),
             _ if trace.kind.is_some_and(|kind| kind != TrackKind::Emg) => Family::Other,
@@ -116,10 +157,12 @@ impl Label {
         let restarts = self.number.zip(before.number).is_some_and(|(number, before)| number <= before);
         self.family == before.family
             && self.trace.rate == before.trace.rate
+            && units::is_counts(&self.trace.unit) == units::is_counts(&before.trace.unit)
             && match self.family {
                 Family::Other => false,
                 Family::Tagged(_) | Family::Placed(_) => true,
                 Family::Coded(_) if restarts => false,
+                _ if self.trace.spans != before.trace.spans => false,
                 _ => self.trace.muscle == before.trace.muscle,
             }
     }
@@ -154,16 +197,18 @@ impl RecordingBuilder {
         let candidates = || labels.iter().filter(|label| label.family != Family::Other);
         let has_voltage = candidates().any(is_voltage);
         let has_grid = candidates().any(|label| !matches!(label.family, Family::Plain | Family::Bipolar));
+        let has_emg = candidates().any(|label| stated::says_emg(&label.trace.name));
         let fastest = candidates().map(|label| label.trace.rate).fold(0.0, f64::max);
         for label in labels.iter_mut().filter(|label| label.trace.kind.is_none() && label.trace.tag.is_none())
         {
-            let says_emg = label.trace.name.to_lowercase().contains("emg");
+            let says_emg = stated::says_emg(&label.trace.name);
             let is_clear = says_emg || label.family != Family::Plain;
             let has_fitting_unit = is_voltage(label)
                 || (units::is_unstated(&label.trace.unit) && (is_clear || !has_voltage))
-                || (self.is_unit_given && !has_voltage);
+                || (self.is_unit_given && !has_voltage && !units::is_other_quantity(&label.trace.unit));
             let is_slow = label.trace.rate < fastest.min(250.0);
-            if !has_fitting_unit || (!is_clear && (has_grid || is_slow)) {
+            let is_eeg = has_emg && is_on_scalp(&label.trace.name);
+            if !has_fitting_unit || (!is_clear && (has_grid || is_slow || is_eeg)) {
                 label.family = Family::Other;
             }
         }
@@ -180,12 +225,25 @@ impl RecordingBuilder {
             self.facts.insert(Recording::SIMULATED.into(), "true".into());
         }
         match family {
-            Family::Other => self.push_other(traces.remove(0))?,
+            Family::Other => {
+                if tags.is_empty() && traces[0].kind.is_none() && has_word(&traces[0].name, TRIGGERS) {
+                    let room = MAX_EVENTS.saturating_sub(self.events.len());
+                    // Shimmer's markers rest at −1.
+                    self.events
+                        .extend(triggers::events(&traces[0]).filter(|event| event.text != "-1").take(room));
+                }
+                self.push_other(traces.remove(0))?;
+            }
             Family::Plain => self.push_unplaced(traces)?,
             Family::Bipolar => drop(self.push_emg(traces, montage::BIPOLAR, None)?),
             Family::Coded(code) => {
                 let grid = self.grid_by_code(&code, &numbers);
-                self.push_emg(traces, montage::MONOPOLAR, grid)?;
+                let is_incomplete =
+                    grids::in_label(&code).is_some_and(|known| numbers.len() < known.grid.channel_count());
+                let block = self.push_emg(traces, montage::MONOPOLAR, grid)?;
+                if is_incomplete && numbers[0] > 0 && numbers.is_sorted_by(|a, b| a < b) {
+                    block.label_numbers = Some(numbers);
+                }
             }
             Family::Placed(name) => {
                 let grid = self.grid_by_places(&name, &at)?;
@@ -214,18 +272,8 @@ impl RecordingBuilder {
         if let Some(warning) = entry.spacing_warning() {
             self.assume(Assumption::Spacing, warning);
         }
-        let renumber = |channel: &Option<usize>| {
-            numbers.iter().position(|number| Some(*number) == *channel).map(|index| index + 1)
-        };
-        let wiring = entry.grid.wiring().iter().map(|row| row.iter().map(renumber).collect()).collect();
-        let (name, all, found) = (entry.grid.name(), entry.grid.channel_count(), numbers.len());
-        if found < all {
-            let warning = format!(
-                "only {found} of the {all} channels of {name} are in the file; they are counted in file order"
-            );
-            self.assume(Assumption::Grid, warning);
-        }
-        Grid::new(name, entry.grid.geometry().ied_mm, wiring).ok()
+        self.warnings.extend(label_numbers::warning(&entry.grid, numbers));
+        label_numbers::rewired(&entry.grid, numbers).ok()
     }
 
     fn grid_by_places(&mut self, name: &str, at: &[Option<(usize, usize)>]) -> Result<Grid> {

@@ -77,6 +77,7 @@ impl FromStr for Montage {
 
 /// What the user says about a file. Each replaces what the file states.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ReadOptions {
     /// The grid that the EMG lies on.
     pub grid: Option<GridChoice>,
@@ -96,10 +97,25 @@ pub struct ReadOptions {
     pub variable: Option<String>,
     /// The gain of the wireless sensor, for a raw capture of it.
     pub sensor_gain: Option<f64>,
+    /// What one of the EMG's numbers stands for: in µV, or in `unit` if that is given.
+    pub scale: Option<f64>,
+    /// The same in µV, where it is only to be used on converter counts.
+    pub scale_of_counts: Option<f64>,
+    /// The EMG's channels by number or label, each with any muscle after a `=`.
+    pub channels: Option<String>,
+    /// Whether `channels` is a list's column, which may have been meant as a factor.
+    pub may_be_factors: bool,
+    /// Whether all bipolar channels make one result.
+    pub averages_pairs: bool,
+    /// Whether channels are excluded by their numbers, which hold only while they are in one track.
+    pub names_bad_channels: bool,
 }
 
 impl ReadOptions {
-    /// Fails if the rate, unit or spacing cannot be right for any file.
+    /// What to say of a file whose rate is unknown.
+    pub const NO_RATE: &str = "the file does not state its sampling rate; give it in Hz with `--rate`";
+
+    /// Fails if the rate, unit, scale or spacing cannot be right for any file.
     pub fn check(&self) -> Result<()> {
         if let Some(rate) = self.rate {
             ensure!(
@@ -108,7 +124,14 @@ impl ReadOptions {
             );
         }
         if let Some(unit) = &self.unit {
-            ensure!(units::microvolts(unit).is_some(), "`{unit}` is not a unit of voltage; use uV, mV or V");
+            let is_known = units::microvolts(unit).is_some() || units::is_counts(unit);
+            ensure!(is_known, "`{unit}` is not a unit of voltage; use uV, mV or V");
+        }
+        if let Some(scale) = self.scale {
+            ensure!(
+                (1e-12..=1e12).contains(&scale),
+                "a count cannot stand for {scale} µV; give the converter's step divided by the gain, such as 0.5"
+            );
         }
         if let Some(spacing) = self.ied_mm {
             ensure!(
@@ -119,9 +142,19 @@ impl ReadOptions {
         Ok(())
     }
 
+    /// Whether the user says that the channels are separate pairs.
+    pub fn says_bipolar(&self) -> bool {
+        self.grid == Some(GridChoice::Bipolar) || self.montage == Some(Montage::Bipolar)
+    }
+
+    /// Whether the user says what the EMG's numbers stand for.
+    pub fn gives_unit(&self) -> bool {
+        self.unit.is_some() || self.scale.is_some()
+    }
+
     /// The rate in Hz that a file states, or else the user's.
     pub fn rate_or_ask(&self, stated: Option<f64>) -> Result<f64> {
         let rate = stated.filter(|rate| rate.is_finite() && *rate > 0.0).or(self.rate);
-        Ok(rate.ok_or("the file does not state its sampling rate; give it in Hz with `--rate`")?)
+        Ok(rate.ok_or(Self::NO_RATE)?)
     }
 }

@@ -4,22 +4,26 @@ use myogrid_core::{Grid, Result, TrackKind, bail, ensure, montage};
 
 use crate::builder::{Assumption, Block, RecordingBuilder};
 use crate::grids::{self, wiring_check};
+use crate::label_numbers;
 use crate::options::{GridChoice, Montage, ReadOptions};
 
 impl RecordingBuilder {
-    pub(crate) fn place(&mut self, options: &ReadOptions) -> Result<()> {
-        let chosen = match &options.grid {
-            Some(GridChoice::File(path)) => Some(grids::read_map(path)?),
+    /// The grid that the user names, as it lay.
+    pub(crate) fn named_grid(&mut self, options: &ReadOptions) -> Result<Option<Grid>> {
+        let grid = match &options.grid {
+            Some(GridChoice::File(path)) => grids::read_map(path)?,
             Some(GridChoice::Code(code)) => {
                 let entry = grids::by_code(code)?;
                 self.warnings.extend(entry.spacing_warning().filter(|_| options.ied_mm.is_none()));
-                Some(entry.grid)
+                entry.grid
             }
-            _ => None,
+            _ => return Ok(None),
         };
-        let chosen = chosen.map(|grid| grid.oriented(options.orientation.unwrap_or_default()));
-        let stated =
-            if options.grid == Some(GridChoice::Bipolar) { Some(Montage::Bipolar) } else { options.montage };
+        Ok(Some(grid.oriented(options.orientation.unwrap_or_default())))
+    }
+
+    pub(crate) fn place(&mut self, chosen: Option<Grid>, options: &ReadOptions) -> Result<()> {
+        let stated = if options.says_bipolar() { Some(Montage::Bipolar) } else { options.montage };
         ensure!(
             chosen.is_none() || stated != Some(Montage::Bipolar),
             "bipolar channels lie on no grid; for differences along a grid use `--montage single-differential`"
@@ -78,13 +82,22 @@ impl RecordingBuilder {
     fn put_on(&mut self, mut block: Block, grid: &Grid, options: &ReadOptions) -> Result<Vec<Block>> {
         if block.signal.header().montage == montage::BIPOLAR {
             block.set_montage(Some(montage::MONOPOLAR))?;
-            if self.assumptions.iter().all(|(assumption, _)| *assumption != Assumption::Pairs) {
+            if !block.is_montage_assumed {
                 let warning = "the file calls its EMG bipolar, but on a grid it is taken as monopolar; state which with `--montage`";
                 self.assume(Assumption::Montage, warning);
             }
         }
         let (width, count) = (block.signal.width(), grid.channel_count());
         let is_code = matches!(options.grid, Some(GridChoice::Code(_)));
+        if let Some(parts) = block.numbered_parts(grid) {
+            let mut placed = Vec::new();
+            for (indices, numbers) in parts {
+                self.warnings.extend(label_numbers::warning(grid, &numbers));
+                let grid = Some(label_numbers::rewired(grid, &numbers)?);
+                placed.push(Block { grid, is_placed_by_file: true, ..block.pick(indices)? });
+            }
+            return Ok(placed);
+        }
         match &block.grid {
             Some(own) if is_code && block.is_placed_by_file => {
                 ensure!(
@@ -164,7 +177,7 @@ fn is_same_size(a: &Grid, b: &Grid) -> bool {
 
 impl Block {
     /// Also takes the channels off their places, which the track gives them again.
-    fn set_montage(&mut self, name: Option<&str>) -> Result<()> {
+    pub(crate) fn set_montage(&mut self, name: Option<&str>) -> Result<()> {
         let mut header = self.signal.header().clone();
         header.montage = name.map_or(header.montage, String::from);
         if self.grid.is_some() || name == Some(montage::BIPOLAR) {
@@ -180,14 +193,18 @@ impl Block {
         self.signal.header().montage == montage::SINGLE_DIFFERENTIAL
     }
 
+    /// Differences are numbered in ways of their own, and a map may be drawn for the channels as the file has them.
+    fn numbered_parts(&self, grid: &Grid) -> Option<Vec<(Vec<usize>, Vec<usize>)>> {
+        let fits_as_it_is =
+            self.is_differential() || self.is_placed_by_file || self.signal.width() == grid.channel_count();
+        self.by_label_numbers(grid.channel_count()).filter(|_| !fits_as_it_is)
+    }
+
     fn can_fill(&self, grid: &Grid) -> bool {
         let width = self.signal.width();
-        width
-            >= if self.is_differential() {
-                grid.differential_pairs(width).len()
-            } else {
-                grid.channel_count()
-            }
+        let needed =
+            if self.is_differential() { grid.differential_pairs(width).len() } else { grid.channel_count() };
+        width >= needed || self.numbered_parts(grid).is_some()
     }
 
     /// Where columns run different ways, the order of differences that software took is a guess.

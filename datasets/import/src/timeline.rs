@@ -93,6 +93,25 @@ impl Timeline {
         Ok(Self { rate, stretches: placed.collect() })
     }
 
+    /// Rows at a rate in Hz, of which each of these is followed by so many lost ones.
+    pub fn with_losses(rate: f64, rows: usize, losses: &[(usize, usize)]) -> Result<Self> {
+        let (mut stretches, mut first, mut start) = (Vec::new(), 0, 0usize);
+        for &(last, lost) in losses {
+            stretches.push((first..last + 1, start));
+            (start, first) = (start.saturating_add(last + 1 - first).saturating_add(lost), last + 1);
+        }
+        limits::check_gaps(rows, start as f64 + (rows - first) as f64)?;
+        stretches.push((first..rows, start));
+        Ok(Self { rate, stretches })
+    }
+
+    /// The time of a row, in seconds from the first.
+    pub fn time_of(&self, row: usize) -> f64 {
+        let (rows, start) =
+            &self.stretches[self.stretches.partition_point(|(rows, _)| rows.start <= row) - 1];
+        (start + row - rows.start) as f64 / self.rate
+    }
+
     /// The same stretches at a rate that is known more exactly.
     pub fn at(self, rate: Option<f64>) -> Self {
         Self { rate: rate.unwrap_or(self.rate), ..self }

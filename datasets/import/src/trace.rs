@@ -51,6 +51,33 @@ impl Trace {
         self
     }
 
+    /// The samples that hold data.
+    pub fn valid_spans(&self) -> Vec<Range<usize>> {
+        self.spans.clone().unwrap_or_else(|| std::iter::once(0..self.samples.len()).collect())
+    }
+
+    /// With its first sample at this time in seconds: after a gap, or without what came before 0.
+    pub fn starting_at(mut self, seconds: f64) -> Self {
+        let (shift, spans) = ((seconds.abs() * self.rate).round() as usize, self.valid_spans());
+        if shift == 0 {
+            return self;
+        }
+        let moved = |frame: usize| if seconds > 0.0 { frame + shift } else { frame.saturating_sub(shift) };
+        let spans = spans.iter().map(|span| moved(span.start)..moved(span.end));
+        self.spans = Some(spans.filter(|span| !span.is_empty()).collect());
+        if seconds > 0.0 {
+            self.samples.splice(..0, std::iter::repeat_n(0.0, shift));
+        } else {
+            self.samples.drain(..shift.min(self.samples.len()));
+        }
+        self
+    }
+
+    /// Whether it holds whole numbers only, as a converter gives them.
+    pub fn is_whole(&self) -> bool {
+        self.samples.iter().all(|x| x.is_nan() || x.fract() == 0.0)
+    }
+
     /// Takes its tag, and applies what that says of this channel alone.
     pub fn apply_tag(&mut self) -> Option<ChannelTag> {
         let tag = self.tag.take()?;
@@ -58,6 +85,7 @@ impl Trace {
         if tag.is_force {
             self.kind = Some(TrackKind::Force);
         }
+        self.muscle = self.muscle.take().or(tag.muscle.clone());
         if tag.is_bad && self.fault.is_none() {
             self.fault = Some("marked in the file".into());
         }

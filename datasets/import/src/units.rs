@@ -17,10 +17,47 @@ pub fn microvolts(unit: &str) -> Option<f64> {
     }
 }
 
+fn letters(unit: &str) -> String {
+    unit.to_lowercase().chars().filter(|c| c.is_alphanumeric() || "%°".contains(*c)).collect()
+}
+
+/// Whether a unit says that the numbers are a converter's own.
+pub fn is_counts(unit: &str) -> bool {
+    let names =
+        ["adu", "adc", "adcunits", "adccounts", "count", "counts", "lsb", "bit", "bits", "digits", "raw"];
+    names.contains(&letters(unit).as_str())
+}
+
 /// Whether a unit says nothing about the size of the numbers.
 pub fn is_unstated(unit: &str) -> bool {
-    let letters: String = unit.to_lowercase().chars().filter(|c| c.is_alphanumeric() || *c == '%').collect();
-    ["", "na", "none", "unknown", "au", "adu", "nu", "count", "counts"].contains(&letters.as_str())
+    let names = ["", "na", "none", "unknown", "au", "nu", "nounit", "nounits", "arbitrary", "unitless"];
+    names.contains(&letters(unit).as_str()) || is_counts(unit)
+}
+
+/// The seconds in one of this unit; `None` if it is no unit of time.
+pub fn seconds(unit: &str) -> Option<f64> {
+    match unit.trim().to_lowercase().as_str() {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
+        "ms" | "msec" | "msecs" | "millisec" | "millisecond" | "milliseconds" => Some(1e-3),
+        "us" | "µs" | "μs" | "usec" | "µsec" | "microsec" | "microsecond" | "microseconds" => Some(1e-6),
+        "min" | "mins" | "minutes" => Some(60.0),
+        _ => None,
+    }
+}
+
+/// Whether a unit is that of an angle, a force, a time or any other quantity that EMG cannot be.
+pub fn is_other_quantity(unit: &str) -> bool {
+    const NAMES: [&str; 33] = [
+        "°", "°s", "°c", "deg", "degs", "degree", "degrees", "degreess", "rad", "rads", "radians", "rpm",
+        "g", "mg", "ms2", "ms²", "mms2", "mms²", "mms", "m", "cm", "mm", "nmm", "lb", "lbs", "w", "hz",
+        "bpm", "mmhg", "cmh2o", "kpa", "pa", "%",
+    ];
+    NAMES.contains(&letters(unit).as_str()) || seconds(unit).is_some() || force_rank("", unit).is_some()
+}
+
+/// Whether a word is a unit at all.
+pub fn is_known(word: &str) -> bool {
+    microvolts(word).is_some() || is_other_quantity(word) || (is_unstated(word) && !letters(word).is_empty())
 }
 
 /// The unit trimmed, and `% MVC` however that is written.
@@ -36,12 +73,15 @@ pub fn force_rank(name: &str, unit: &str) -> Option<u8> {
     if says(&["requested", "original path", "target", "decomposition"]) {
         return None;
     }
-    let is_force_unit = ["n", "nm", "n·m", "n.m", "n m", "kn", "kg", "kgf", "lbf"]
-        .contains(&unit.trim().to_lowercase().as_str());
+    let is_force_unit =
+        ["n", "newton", "newtons", "nm", "n·m", "n.m", "n m", "n-m", "n*m", "kn", "kg", "kgf", "lbf"]
+            .contains(&unit.trim().to_lowercase().as_str());
     match (tidy(unit) == PERCENT_MVC, says(&["performed path"])) {
         // The feedback display's copy is held in steps.
         (_, true) => Some(1),
         (true, _) => Some(3),
-        _ => (is_force_unit || says(&["force", "torque", "load cell", "loadcell"])).then_some(2),
+        _ => {
+            (is_force_unit || says(&["force", "torque", "load cell", "loadcell", "dynamometer"])).then_some(2)
+        }
     }
 }

@@ -99,14 +99,14 @@ fn locked_share(emg: &Signal, difference: Difference, complexes: &[Range<usize>]
 }
 
 /// A reference with poor contact adds the same noise to every electrode.
-pub fn check_reference(spectra: &Spectra, verdict: &mut Verdict) {
+pub fn check_reference(spectra: &Spectra, unit: &str, verdict: &mut Verdict) {
     let [common, own] =
         [&spectra.common, &spectra.filtered].map(|spectrum| median_density(spectrum, 250.0..=380.0));
     let is_hiss = common > 40.0 * own && common > 0.15 * median_density(&spectra.common, 30.0..=90.0);
     let times = spectra.common.power_in(20.0..=400.0) / spectra.filtered.power_in(20.0..=400.0);
     if is_hiss || times > 80.0 {
         verdict.warn(format!(
-            "all electrodes share {:.0} µV of noise, as with a bad reference electrode; it spoils monopolar measures, \
+            "all electrodes share {:.0} {unit} of noise, as with a bad reference electrode; it spoils monopolar measures, \
              hides bad electrodes and can leak into the differential signals, so check the reference's contact",
             spectra.common.power_in(20.0..=400.0).sqrt()
         ));

@@ -143,7 +143,7 @@ pub fn judge<'a>(call: &Call, evidence: &Evidence<'a>, verdict: &mut Verdict) ->
         neighbours.mark_outliers(emg, &mut marker.header, limits);
         marker.mark(hum::picked_up(emg, activity));
         marker.mark(failing::changed(activity, emg.header()));
-        marker.mark(floor.iter().flat_map(|floor| failing::noisy(activity, floor)));
+        marker.mark(floor.iter().flat_map(|floor| failing::noisy(activity, floor, &emg.header().unit)));
     }
     Ok(Judged { header: marker.header, neighbours, power, hum, floor })
 }

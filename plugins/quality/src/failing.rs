@@ -85,7 +85,7 @@ pub fn changed(activity: &Activity, header: &Header) -> Vec<(usize, String)> {
 }
 
 /// The electrodes with much more noise of their own than is usual, in any part of the window.
-pub fn noisy(activity: &Activity, floor: &Floor) -> Vec<(usize, String)> {
+pub fn noisy(activity: &Activity, floor: &Floor, unit: &str) -> Vec<(usize, String)> {
     let mut found = Vec::new();
     for site in activity.sites.iter().filter(|_| activity.electrodes.len() >= ENOUGH) {
         let power = finite_mean(site.courses.iter().map(|&index| activity.courses[index].usual));
@@ -113,7 +113,7 @@ pub fn noisy(activity: &Activity, floor: &Floor) -> Vec<(usize, String)> {
             own > 1.15 * ring
         };
         if worst.is_finite() && (0..4).any(is_sharper) {
-            found.push((site.channel, format!("{worst:.0} µV of noise of its own")));
+            found.push((site.channel, format!("{worst:.0} {unit} of noise of its own")));
         }
     }
     found

@@ -350,7 +350,7 @@ impl<'a> Window<'a> {
         if !ecg.is_evident() {
             contamination::check_motion(&spectra, verdict);
             if judged.hum.is_none() && gain > 1.0 {
-                contamination::check_reference(&spectra, verdict);
+                contamination::check_reference(&spectra, &header.unit, verdict);
             }
         }
         let at_rest = call

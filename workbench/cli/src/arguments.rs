@@ -45,10 +45,19 @@ pub struct Reading {
     /// The unit of the EMG's numbers: uV, mV or V
     #[arg(long)]
     unit: Option<String>,
+    /// The µV that one of the EMG's numbers stands for, as for converter counts or an amplifier's gain
+    #[arg(long, value_name = "µV", alias = "emg_scale")]
+    scale: Option<String>,
+    /// The EMG's channels by number or label, each with any muscle: `1,3`, `Biceps` or `1-64=VL,65-128=VM`
+    #[arg(long, value_name = "LIST")]
+    channels: Option<String>,
+    /// `separate` (the default) gives a result for each bipolar channel, and `average` one for all
+    #[arg(long, alias = "bipolar_channels", value_name = "HOW")]
+    bipolar_channels: Option<String>,
     /// The force channel's number or name, or `none`
     #[arg(long, value_name = "CHANNEL")]
     force: Option<String>,
-    /// The variable, dataset or acquisition that holds the EMG, where a file has several
+    /// The variable, dataset, stream, block or acquisition that holds the EMG, where a file has several
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
     /// The gain of the wireless sensor, live or in a raw capture [default: 1000]
@@ -63,6 +72,9 @@ impl Reading {
             ("orientation", &self.orientation),
             ("rate", &self.rate),
             ("unit", &self.unit),
+            ("scale", &self.scale),
+            ("channels", &self.channels),
+            ("bipolar_channels", &self.bipolar_channels),
             ("force", &self.force),
             ("ied", &self.ied),
             ("montage", &self.montage),

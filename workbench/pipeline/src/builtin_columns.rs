@@ -10,6 +10,12 @@ pub const WINDOW_COLUMNS: [&str; 4] = ["contraction", "part", "from", "to"];
 /// The columns of a study's list that go into the summary. Any other that is no option is a factor.
 pub const LABELS: [&str; 7] = ["file", "subject", "condition", "level", "muscle", "minutes_after", "mvc"];
 
+/// The summary's column that only EMG in converter counts has.
+pub const EMG_UNIT: &str = "emg_unit";
+
+/// Stands for the summary where a plugin's column of the same name replaces ours.
+const GIVING_WAY: &str = "summary, unless taken";
+
 /// The table that has it (empty for all), its name, its unit and its meaning.
 const BUILTIN: &[(&str, &str, &str, &str)] = &[
     ("", "recording", "", "The file, as the study or the command names it"),
@@ -27,6 +33,13 @@ const BUILTIN: &[(&str, &str, &str, &str)] = &[
     ("summary", "grid_orientation", "", "How the grid was taken to lie"),
     ("summary", "sampling_rate", "Hz", "The sampling rate that was used"),
     ("summary", "simulated", "", "Whether the recording is simulated"),
+    (GIVING_WAY, EMG_UNIT, "", "`counts` where the file gives no way to turn its numbers into µV"),
+    (
+        GIVING_WAY,
+        "set_aside",
+        "",
+        "The file's channels that are neither EMG nor the force, and were not analysed",
+    ),
     ("epochs", "time", "s", "The epoch's centre, from the file's first sample"),
     ("channels", "montage", "", "How the channel derives from the electrodes"),
     ("channels", "channel", "", "The channel's number within its montage"),

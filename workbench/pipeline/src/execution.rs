@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 
-use myogrid_core::{Column, Error, Recording, Result, Table, TrackKind, ensure};
+use myogrid_core::{Column, Error, Recording, Result, Signal, Table, TrackKind, bail, ensure};
 use myogrid_host::{LoadedPlugin, Origin};
 use myogrid_sdk::host::{Failure, Inputs, Outputs, Services};
 use myogrid_sdk::{OutputKind, role};
@@ -12,7 +12,7 @@ use crate::outputs::check_outputs;
 use crate::plan::{Connection, Plan, PlannedStep};
 use crate::tables::{ResultTables, Tables};
 use crate::warnings::{Warning, WarningKind};
-use crate::window_state::{WindowState, gather};
+use crate::window_state::{WindowState, gather, set_aside};
 
 /// What a worker lends to the steps, and tells its parent.
 pub trait Monitor: Services {
@@ -44,6 +44,18 @@ pub struct Execution<'a> {
     monitor: &'a dyn Monitor,
     /// Every window that ran to the end, or to a step that refused it.
     finished: Vec<WindowState>,
+    /// A signal that is kept for the caller.
+    kept: Option<Connection>,
+}
+
+/// What a step made of one window of one grid.
+pub struct StepSignal {
+    /// The grid's number in the file.
+    pub grid: usize,
+    /// The signal, or why a step refused the window.
+    pub signal: Result<Signal<'static>>,
+    /// What the steps so far have warned of.
+    pub warnings: Vec<Warning>,
 }
 
 impl Executor {
@@ -121,7 +133,22 @@ fn is_read_after(plan: &Plan, index: usize, connection: &Connection) -> bool {
 impl<'a> Execution<'a> {
     /// `from_study` has the tables of each study step that has run, by its index. The plan stops at the first other.
     pub fn new(plan: &'a Plan, from_study: &'a BTreeMap<usize, Tables>, monitor: &'a dyn Monitor) -> Self {
-        Self { plan, from_study, monitor, finished: Vec::new() }
+        Self { plan, from_study, monitor, finished: Vec::new(), kept: None }
+    }
+
+    /// The same, keeping one of the steps' signals for [`Execution::into_signals`].
+    pub fn keeping(self, signal: Connection) -> Self {
+        Self { kept: Some(signal), ..self }
+    }
+
+    /// The kept signal of each window.
+    pub fn into_signals(self) -> Vec<StepSignal> {
+        let of_window = |state: WindowState| {
+            let signal = state.signals.values().next().cloned();
+            let signal = signal.ok_or_else(|| state.refusal.clone().unwrap_or("the step did not run".into()));
+            StepSignal { grid: state.grid(), signal, warnings: state.warnings().into() }
+        };
+        self.finished.into_iter().map(of_window).collect()
     }
 
     /// Takes each grid of a recording through the plan. `warnings` are what there was to say about reading it.
@@ -158,7 +185,6 @@ impl<'a> Execution<'a> {
         numbers: GridNumbers,
     ) -> Result<Vec<WindowState>> {
         let GridNumbers { first, count, chosen } = numbers;
-        let force = recording.tracks_of(TrackKind::Force).next();
         let events = recording.events();
         let events = Table::new([
             Column::numbers("onset", events.iter().map(|event| event.onset)),
@@ -170,16 +196,20 @@ impl<'a> Execution<'a> {
             let mut inputs = self.plan.steps.iter().flat_map(|step| &step.spec.inputs);
             let needs_emg =
                 inputs.any(|input| !input.optional && [role::EMG, role::RECORDED].contains(&input.role()));
-            ensure!(!needs_emg, "the file holds no EMG; export it again with the EMG channels included");
+            if needs_emg {
+                let found = set_aside(recording).map(|names| format!(", only {names}")).unwrap_or_default();
+                let why = warnings.iter().map(|warning| format!(" ({warning})")).collect::<String>();
+                bail!(
+                    "the file holds no EMG{found}{why}; export it again with the EMG channels included, or name them with `--channels`"
+                );
+            }
             grids.push((1, None));
         }
         if let Some(chosen) = chosen {
             ensure!(chosen <= count.max(1), "there is no grid {chosen}: the file has {count}");
             grids.retain(|(number, _)| *number == chosen);
         }
-        let state = |(number, emg)| {
-            WindowState::new(number, emg, force, events.clone(), warnings.into(), recording.is_simulated())
-        };
+        let state = |(number, emg)| WindowState::new(number, emg, recording, events.clone(), warnings.into());
         grids.into_iter().map(state).collect()
     }
 
@@ -192,7 +222,9 @@ impl<'a> Execution<'a> {
                 continue;
             }
             match self.run_step(index, &mut state, executor) {
-                Ok(()) => state.signals.retain(|connection, _| is_read_after(plan, index, connection)),
+                Ok(()) => state.signals.retain(|connection, _| {
+                    is_read_after(plan, index, connection) || self.kept.as_ref() == Some(connection)
+                }),
                 Err(Failure::Fault(error)) => return Err(fault(step, error)),
                 Err(Failure::Refused(error)) => {
                     state.refusal = Some(error.about(&step.id));
@@ -207,7 +239,7 @@ impl<'a> Execution<'a> {
                     .try_for_each(|window| self.steps_from(index + 1, window, executor));
             }
         }
-        state.signals.clear();
+        state.signals.retain(|connection, _| self.kept.as_ref() == Some(connection));
         self.finished.push(state);
         Ok(())
     }

@@ -23,14 +23,16 @@ mod window_state;
 mod wiring;
 
 pub use builtin_columns::{
-    KEYS, LABELS, builtin_column, builtin_columns, measures_over_time, montage_column,
+    EMG_UNIT, KEYS, LABELS, builtin_column, builtin_columns, measures_over_time, montage_column,
 };
 pub use definition::Pipeline;
 pub use editing::WrittenStep;
-pub use execution::{Execution, Executor, GridNumbers, Monitor};
+pub use execution::{Execution, Executor, GridNumbers, Monitor, StepSignal};
 pub use file::{Changes, Settings, StepTable};
 pub use location::{Located, SourceFile, SourceLocation, UnsavedFiles, all_of, resolve_path};
-pub use options::{OPTION_NAMES, PARTS_OPTION, RecordingOptions, UNSTEADY_OPTION};
+pub use options::{
+    OPTION_NAMES, OPTIONS_OR_FACTORS, PARTS_OPTION, RecordingOptions, UNSTEADY_OPTION, is_option,
+};
 pub use overrides::Overrides;
 pub use plan::{Connection, Plan, PlannedStep};
 pub use planner::StepProblem;

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use myogrid_core::{Result, bail};
 use myogrid_files::{suggest, text};
-use myogrid_import::{GridChoice, ReadOptions};
+use myogrid_import::{GridChoice, ReadOptions, stated};
 
 /// The names of myogrid's own options. From `from` on, they go to whichever step has a parameter that is set by them.
 ///
 /// A step may declare others.
-pub const OPTION_NAMES: [&str; 17] = [
+pub const OPTION_NAMES: [&str; 19] = [
     "grid",
     "orientation",
     "ied",
@@ -20,6 +20,8 @@ pub const OPTION_NAMES: [&str; 17] = [
     "force",
     "variable",
     "sensor_gain",
+    "emg_scale",
+    "bipolar_channels",
     "from",
     "to",
     "bad",
@@ -29,6 +31,22 @@ pub const OPTION_NAMES: [&str; 17] = [
     "cv_rows",
     "cv_columns",
 ];
+
+/// Options whose names a study may have given to a factor, so that a list's column of that name stays one too.
+pub const OPTIONS_OR_FACTORS: [&str; 2] = ["channels", "scale"];
+
+/// Whether this is one of myogrid's own options.
+pub fn is_option(name: &str) -> bool {
+    OPTION_NAMES.contains(&name) || OPTIONS_OR_FACTORS.contains(&name)
+}
+
+/// The µV of one count, from a number with or without a unit.
+fn scale(written: &str) -> Result<f64> {
+    let with_unit = stated::quantity(written)
+        .and_then(|(_, unit)| Some((unit, stated::microvolts_per_count(unit).filter(|_| !unit.is_empty())?)));
+    let (unit, factor) = with_unit.unwrap_or(("", 1.0));
+    Ok(text::number_in(written.strip_suffix(unit).unwrap_or(written), written)? * factor)
+}
 
 /// The option through which steps learn a row's parts: one name, or `name=from-to; …` in seconds.
 pub const PARTS_OPTION: &str = "parts";
@@ -58,16 +76,38 @@ impl RecordingOptions {
             "sensor_gain" => self.read.sensor_gain = Some(text::number(value)?),
             "unit" => self.read.unit = Some(value.into()),
             "force" => self.read.force = Some(value.into()),
+            "scale" | "emg_scale" => self.read.scale = Some(scale(value)?),
+            "channels" => (self.read.channels, self.read.may_be_factors) = (Some(value.into()), false),
+            "bipolar_channels" => {
+                self.read.averages_pairs = match value.to_lowercase().as_str() {
+                    "separate" => false,
+                    "average" => true,
+                    _ => bail!("`{value}` is no way to treat bipolar channels; use `separate` or `average`"),
+                }
+            }
+            "bad" => {
+                self.read.names_bad_channels = value.contains(|c: char| c.is_ascii_digit());
+                self.for_steps.insert(name.into(), value.into());
+            }
             _ if OPTION_NAMES.contains(&name) => drop(self.for_steps.insert(name.into(), value.into())),
             _ => bail!("`{name}` is not a recording option; {}", suggest::remedy(name, OPTION_NAMES)),
         }
         self.read.check()
     }
 
+    /// Takes a list's cell under one of [`OPTIONS_OR_FACTORS`], as far as it can be meant as the option.
+    pub fn set_from_factor(&mut self, name: &str, cell: &str) {
+        if name == "channels" {
+            (self.read.channels, self.read.may_be_factors) = (Some(cell.into()), true);
+        } else if let Some(scale) = scale(cell).ok().filter(|scale| scale.is_normal() && *scale > 0.0) {
+            self.read.scale_of_counts = Some(scale);
+        }
+    }
+
     /// Sets the options of a command line. Any that is not myogrid's own is checked when it meets a plan.
     pub fn set_flags(&mut self, flags: &[(String, String)]) -> Result<()> {
         for (name, value) in flags {
-            if OPTION_NAMES.contains(&name.as_str()) {
+            if is_option(name) {
                 self.set(name, value, Path::new(""))
                     .map_err(|error| error.about(format_args!("--{name}")))?;
             } else {

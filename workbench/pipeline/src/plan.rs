@@ -122,6 +122,28 @@ impl Plan {
         self
     }
 
+    /// The plan as far as the step that makes a signal, and that signal. `name` is a step, or `STEP.OUTPUT`.
+    pub fn as_far_as_signal(&self, name: &str) -> Result<(Self, Connection)> {
+        let (mut names, mut found) = (Vec::new(), None);
+        for (index, step) in self.steps.iter().enumerate().take_while(|(_, step)| !step.is_study_step()) {
+            let signals = step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Signal);
+            for (place, output) in signals.enumerate() {
+                let whole = format!("{}.{}", step.id, output.name);
+                if name == whole || (place == 0 && name == step.id) {
+                    found = Some((index, output.name.clone()));
+                }
+                names.push(if place == 0 { step.id.clone() } else { whole });
+            }
+        }
+        let Some((index, output)) = found else {
+            bail!(
+                "no step `{name}` of the pipeline makes a signal; choose one of {}, or add yours with `--add`",
+                names.join(", ")
+            );
+        };
+        Ok((Self { steps: self.steps[..=index].into(), ..self.clone() }, Connection::Output(index, output)))
+    }
+
     /// The name of the first result table, other than the summary, that has a column in this role.
     pub fn table_with_role(&self, role: &str) -> Option<String> {
         self.steps.iter().find_map(|step| {

@@ -3,11 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use myogrid_core::{Column, Error, Header, Result, Signal, Table, Track, bail, ensure};
+use myogrid_core::{
+    COUNTS, Column, Error, Header, MICROVOLT, Recording, Result, Signal, Table, Track, TrackKind, bail,
+    ensure,
+};
 use myogrid_sdk::host::{Inputs, Outputs};
 use myogrid_sdk::{Output, OutputKind, role};
 
-use crate::builtin_columns::{WINDOW_COLUMNS, builtin_column, montage_of};
+use crate::builtin_columns::{EMG_UNIT, WINDOW_COLUMNS, builtin_column, montage_of};
 use crate::declared::{is_aside, is_item_measure};
 use crate::outputs::{described_signal, epochs_read, main_signal};
 use crate::plan::{Connection, PlannedStep};
@@ -24,6 +27,7 @@ pub struct WindowState {
     asides: Vec<String>,
     /// Facts that end the summary.
     facts: Vec<Column>,
+    is_in_counts: bool,
     results: BTreeMap<String, Table>,
     warnings: Vec<Warning>,
     /// Why a step could not go on.
@@ -65,16 +69,40 @@ fn with_lost_frames_as_gaps(
     signal.with_header(header)
 }
 
+/// The names of a recording's auxiliary channels, if it has any.
+pub fn set_aside(recording: &Recording) -> Option<String> {
+    const MAX_NAMED: usize = 6;
+    let channels =
+        recording.tracks_of(TrackKind::Auxiliary).flat_map(|track| &track.signal().header().channels);
+    let mut names: Vec<_> = channels.map(|channel| channel.name.as_str()).collect();
+    let count = names.len();
+    names.truncate(MAX_NAMED);
+    while names.len() > 1 && names.concat().len() > 80 {
+        names.pop();
+    }
+    let more = if count > names.len() { format!(" and {} more", count - names.len()) } else { String::new() };
+    (count > 0).then(|| names.join(", ") + &more)
+}
+
 impl WindowState {
+    /// Its grid's number in the file.
+    pub fn grid(&self) -> usize {
+        self.summary[0].number(0).unwrap_or(1.0) as usize
+    }
+
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
     /// The whole of one grid, or of a force with no EMG.
     pub fn new(
         grid: usize,
         emg: Option<&Track>,
-        force: Option<&Track>,
+        recording: &Recording,
         events: Table,
         mut warnings: Vec<Warning>,
-        simulated: bool,
     ) -> Result<Self> {
+        let force = recording.tracks_of(TrackKind::Force).next();
         let header = emg
             .or(force)
             .ok_or("the file holds neither EMG nor force; name the force channel with `--force`")?
@@ -96,15 +124,20 @@ impl WindowState {
         ];
         let (grid, geometry) = (emg.and_then(Track::grid), header.geometry);
         let orientation = [grid.map(|grid| grid.orientation().to_string()).unwrap_or_default()];
-        let facts = [
+        let mut facts = vec![
             Column::texts("grid_name", [grid.map_or("", |grid| grid.name())]),
             Column::numbers("grid_rows", [geometry.map_or(f64::NAN, |geometry| geometry.rows as f64)]),
             Column::numbers("grid_columns", [geometry.map_or(f64::NAN, |geometry| geometry.columns as f64)]),
             Column::numbers("ied_mm", [geometry.map_or(f64::NAN, |geometry| geometry.ied_mm)]),
             Column::texts("grid_orientation", &orientation),
             Column::numbers("sampling_rate", [header.rate]),
-            Column::texts("simulated", [simulated.to_string()]),
+            Column::texts("simulated", [recording.is_simulated().to_string()]),
         ];
+        let is_in_counts = emg.is_some() && header.unit == COUNTS;
+        if is_in_counts {
+            facts.push(Column::texts(EMG_UNIT, [COUNTS]));
+        }
+        facts.extend(set_aside(recording).map(|names| Column::texts("set_aside", [names])));
         let tables = [
             (from_recording(role::EVENTS), events),
             (from_recording(role::PLACEMENT), Table::new([Column::texts("orientation", &orientation)])?),
@@ -115,7 +148,8 @@ impl WindowState {
             tables: tables.into(),
             summary,
             asides: Vec::new(),
-            facts: facts.map(builtin_column).into(),
+            facts: facts.into_iter().map(builtin_column).collect(),
+            is_in_counts,
             results: BTreeMap::new(),
             warnings,
             refusal: None,
@@ -334,10 +368,15 @@ fn channel_columns(header: &Header) -> Vec<Column> {
 pub fn gather(windows: Vec<WindowState>) -> Result<ResultTables> {
     let (mut parts, mut all_warnings) = (BTreeMap::<String, Vec<Table>>::new(), Vec::new());
     for window in windows {
+        // A step may declare its unit as µV, which it cannot know.
+        let in_true_unit = |column: Column| match window.is_in_counts {
+            true => column.clone().with_unit(column.unit().replace(MICROVOLT, COUNTS)),
+            false => column,
+        };
         for (name, table) in window.results {
             let mut columns: Vec<_> =
                 window.summary[..3].iter().map(|key| key.select(&vec![Some(0); table.rows()])).collect();
-            columns.extend(table.into_columns());
+            columns.extend(table.into_columns().into_iter().map(in_true_unit));
             parts.entry(name).or_default().push(Table::new(columns)?);
         }
         let mut warnings = Vec::new();
@@ -346,7 +385,13 @@ pub fn gather(windows: Vec<WindowState>) -> Result<ResultTables> {
             warnings.push(WarningKind::NotAnalysed.saying(format!("not analysed: {refusal}")));
         }
         let cell = warnings_column(std::slice::from_ref(&warnings));
-        let summary = Table::new(window.summary.into_iter().chain(window.facts).chain([cell]))?;
+        let mut columns: Vec<_> = window.summary.into_iter().map(in_true_unit).collect();
+        for fact in window.facts {
+            if columns.iter().all(|column| column.name() != fact.name()) {
+                columns.push(fact);
+            }
+        }
+        let summary = Table::new(columns.into_iter().chain([cell]))?;
         parts.entry("summary".into()).or_default().push(summary);
         all_warnings.push(warnings);
     }

@@ -31,6 +31,7 @@ pub fn facts_of_row(results: &Results, row: usize) -> Vec<(String, String)> {
     let rate = summary.number("sampling_rate", row).map_or(0.0, |rate| (rate * 1e3).round() / 1e3);
     lines.add("Grid", &format!("{rate} Hz"));
     lines.add("Grid", &own("{muscle}"));
+    lines.add("Not EMG", &own("{set_aside}"));
 
     let steps = &results.plan_of(row).steps;
     let makes_windows =

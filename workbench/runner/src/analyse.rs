@@ -7,9 +7,10 @@ use myogrid_core::{Recording, Result, Track, TrackKind};
 use myogrid_formats::{GridChoice, GridReader, Opened, ReadOptions};
 use myogrid_host::{Reader, hash_file, hash_recording, open_with_readers};
 use myogrid_pipeline::ResultTables;
-use myogrid_pipeline::{Execution, Executor, GridNumbers, Monitor, Plan};
+use myogrid_pipeline::{Execution, Executor, GridNumbers, Monitor, Plan, StepSignal, WarningKind};
 use myogrid_sdk::host::{Failure, Outputs};
 
+use crate::payload::StepPayload;
 use crate::task::Task;
 use crate::task::{InputHash, Outcome};
 
@@ -25,10 +26,15 @@ pub fn read_with_plugin(
     Ok(plugin.and_then(|plugin| plugin.read(&reader.spec.name, &content, monitor)))
 }
 
-pub fn analyse_file(executor: &mut Executor, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
-    let Task { path, read, plan, from_study, input_hash } = task;
+/// Takes each grid of a task's file through an execution, and returns the name of the file's format.
+fn run_grids(
+    executor: &mut Executor,
+    execution: &mut Execution,
+    task: &Task,
+    monitor: &dyn Monitor,
+) -> Result<&'static str> {
+    let Task { path, read, plan, .. } = task;
     log::info!("analysing {}", path.display());
-    let mut execution = Execution::new(plan, from_study, monitor);
     let mut format = "";
     let mut run = |executor: &mut Executor, opened: Opened, grids: GridNumbers| {
         format = opened.format;
@@ -52,6 +58,13 @@ pub fn analyse_file(executor: &mut Executor, task: &Task, monitor: &dyn Monitor)
         let count = opened.recording.tracks_of(TrackKind::Emg).count();
         run(executor, opened, GridNumbers { first: 1, count, chosen })?;
     }
+    Ok(format)
+}
+
+pub fn analyse_file(executor: &mut Executor, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
+    let Task { path, plan, from_study, input_hash, .. } = task;
+    let mut execution = Execution::new(plan, from_study, monitor);
+    let format = run_grids(executor, &mut execution, task, monitor)?;
     let ResultTables { tables, warnings } = execution.finish().map_err(|error| error.in_file(path))?;
     let input_hash = match input_hash {
         InputHash::Compute => Some(hash_recording(path, &hash_file)?),
@@ -61,7 +74,35 @@ pub fn analyse_file(executor: &mut Executor, task: &Task, monitor: &dyn Monitor)
     Ok(Outcome { format: format.into(), input_hash, tables, warnings })
 }
 
-/// The same for one track in memory, which gets the checks that a file's would.
+/// A step's signal in each window, named by its grid's number. It fails if a step refused every window.
+pub fn signals_of_step(
+    executor: &mut Executor,
+    task: &Task,
+    step: &str,
+    monitor: &dyn Monitor,
+) -> Result<StepPayload> {
+    let (plan, signal) = task.plan.as_far_as_signal(step)?;
+    let mut execution = Execution::new(&plan, &task.from_study, monitor).keeping(signal);
+    run_grids(executor, &mut execution, task, monitor)?;
+    let (mut payload, mut refusal) = (StepPayload::default(), None);
+    for StepSignal { grid, signal, warnings } in execution.into_signals() {
+        let of_steps = warnings.into_iter().filter(|warning| warning.kind != WarningKind::Reading);
+        payload.warnings.extend(of_steps.map(|warning| warning.text));
+        match signal {
+            Ok(signal) => payload.add_signal(&grid.to_string(), &signal),
+            Err(error) => {
+                payload.warnings.push(format!("a window of grid {grid} is left out: {error}"));
+                refusal = Some(error);
+            }
+        }
+    }
+    match refusal.filter(|_| payload.signals.is_empty()) {
+        Some(error) => Err(error.in_file(&task.path)),
+        None => Ok(payload),
+    }
+}
+
+/// The results of one track in memory, which gets the checks that a file's would.
 pub fn analyse_track(
     executor: &mut Executor,
     plan: &Plan,

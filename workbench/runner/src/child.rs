@@ -9,7 +9,7 @@ use myogrid_pipeline::{Executor, Monitor};
 use myogrid_sdk::host::Services;
 use rayon::prelude::*;
 
-use crate::analyse::{analyse_file, analyse_track, read_with_plugin};
+use crate::analyse::{analyse_file, analyse_track, read_with_plugin, signals_of_step};
 use crate::payload::StepPayload;
 use crate::wire::{self, Answer, Reply, Request};
 
@@ -84,6 +84,9 @@ fn answer(request: Request, executor: &mut Executor, link: &Link) -> Result<Answ
     match request {
         Request::Describe(origin) => Ok(Answer::Description(executor.plugin(&origin, link)?.describe())),
         Request::Analyse(task) => analyse_file(executor, &task, link).map(Answer::Outcome),
+        Request::StepSignal(task, step) => {
+            Ok(Answer::Made(Ok(signals_of_step(executor, &task, &step, link)?)))
+        }
         Request::AnalyseTrack { plan, track } => {
             analyse_track(executor, &plan, track.into_track()?, link).map(Answer::Tables)
         }

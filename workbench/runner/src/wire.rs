@@ -19,6 +19,8 @@ use crate::task::{Task, as_json};
 pub enum Request {
     Describe(Origin),
     Analyse(Box<Task>),
+    /// The signal that the step of this name makes.
+    StepSignal(Box<Task>, String),
     /// A stretch of signal that no file holds.
     AnalyseTrack {
         #[serde(with = "as_json")]

@@ -158,6 +158,12 @@ impl Worker {
         self.make(&Request::TryStep { step: step.clone().into(), inputs }, "it", self.time_limit)
     }
 
+    pub(crate) fn step_signal(&mut self, task: Task, step: &str) -> Result<StepPayload> {
+        let made =
+            self.make(&Request::StepSignal(task.into(), step.into()), "the worker", self.time_limit)?;
+        made.map_err(|(Failure::Refused(error) | Failure::Fault(error))| error)
+    }
+
     /// Runs a plugin's reader on a file.
     pub fn read(&mut self, reader: &Reader, path: &Path) -> Result<Result<StepPayload, Failure>> {
         let limit = self.time_limit.or(Some(READ_LIMIT));

@@ -46,7 +46,7 @@ pub fn run_comparisons(design: &Design, summary: &Table) -> Vec<ComparisonResult
     let pooled_columns = design.cell_columns(summary, false);
     let mut by_factor = Vec::new();
     for factor in compared_factors(design, summary) {
-        let is_within = pooled_columns.contains(factor);
+        let is_within = pooled_columns.contains(factor) && design.varies_within_subject(summary, factor);
         by_factor.push((factor, design.cells(summary, &design.columns_with(summary, &[factor])), is_within));
     }
     let comparisons = &design.spec.comparisons;

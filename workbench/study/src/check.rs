@@ -6,7 +6,7 @@ use myogrid_pipeline::{Overrides, Plan, RecordingOptions};
 use myogrid_runner::{BatchItem, InputHash, OnEvent, Pool};
 
 use crate::analysis::Analysis;
-use crate::consistency::{odd_ones, warning};
+use crate::consistency::{copies, odd_ones, warning};
 use crate::entry::{Entry, OptionalColumns, Problem};
 use crate::results::Results;
 use crate::study::Study;
@@ -24,10 +24,13 @@ impl Study {
         let pipeline_error =
             Analysis::with_problems(self, overrides, catalog).map(|(_, found)| problems.extend(found)).err();
         let listed: Vec<_> = self.entries.iter().filter(|entry| !entry.file.is_empty()).collect();
-        match self.only_reading(&listed, catalog).run(InputHash::NotNeeded, pool, on_event) {
+        let reading = self.only_reading(&listed, catalog);
+        match reading.run(InputHash::Compute, pool, on_event) {
             Err(error) => problems.push(Problem { line: None, blocks: true, message: error.to_string() }),
             Ok(results) => {
-                for (line, message) in self.found_in_files(&results) {
+                for (line, message) in
+                    self.found_in_files(&results).into_iter().chain(copies(&reading.batch.items, &results))
+                {
                     if let Some(entry) = listed.iter().find(|entry| entry.line.to_string() == line) {
                         problems.push(warning(entry, message));
                     }

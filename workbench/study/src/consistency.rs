@@ -1,12 +1,14 @@
 //! Problems that show only across a study's rows.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use myogrid_core::Table;
 use myogrid_pipeline::{Warning, WarningKind};
+use myogrid_runner::BatchItem;
 use myogrid_stats::{ComparisonKind, Design};
 
 use crate::entry::{Entry, Problem};
+use crate::results::Results;
 
 pub fn warning(entry: &Entry, message: String) -> Problem {
     Problem { line: Some(entry.line), blocks: false, message }
@@ -73,6 +75,40 @@ pub fn odd_ones(design: &Design, summary: &Table) -> BTreeSet<(String, String)> 
         }
     }
     odd
+}
+
+/// A list's `muscle` replaces the names of all the file's tracks, which then pass for one muscle.
+pub fn one_name_for_several_muscles(item: &BatchItem, summary: &Table) -> Option<Warning> {
+    let listed = item.labels.iter().find(|label| label.name() == "muscle")?.text(0);
+    let named: BTreeSet<_> = (0..summary.rows()).map(|row| summary.text("muscle", row)).collect();
+    (named.len() > 1).then(|| {
+        WarningKind::Design.saying(format!(
+            "the list calls the muscle `{listed}`, but the file has {}, which now differ only in `grid`; \
+             leave `muscle` blank, or pick that muscle's channel in a column `channels`",
+            Vec::from_iter(named.iter().map(|name| format!("`{name}`"))).join(", ")
+        ))
+    })
+}
+
+/// The key of each recording whose file has the same content as an earlier one of another name, with what to say of it.
+pub fn copies(items: &[BatchItem], results: &Results) -> Vec<(String, String)> {
+    let paths: HashMap<_, _> = items.iter().map(|item| (&item.name, &item.path)).collect();
+    let (mut first_with, mut found) = (HashMap::new(), Vec::new());
+    for recording in &results.recordings {
+        let (Some(hash), Some(&path)) = (recording.provenance["hash"].as_str(), paths.get(&recording.name))
+        else {
+            continue;
+        };
+        let first = *first_with.entry(hash).or_insert(path);
+        if first != path && first.canonicalize().ok() != path.canonicalize().ok() {
+            let message = format!(
+                "this file is a copy of {}, so one recording counts twice; put the right file in its place, or take it off the list",
+                first.display()
+            );
+            found.push((recording.name.clone(), message));
+        }
+    }
+    found
 }
 
 /// What to say about a study once its recordings are analysed.

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use myogrid_core::{Result, Table};
+use myogrid_core::{COUNTS, Error, MICROVOLT, Result, Table};
 use myogrid_pipeline::{
-    PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings, warnings_column,
-    with_reasons_as_warnings,
+    EMG_UNIT, PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings,
+    warnings_column, with_reasons_as_warnings,
 };
 use myogrid_runner::{
     BatchItem, BatchOutcome, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
@@ -15,8 +15,21 @@ use myogrid_stats::{levels_table, recovery_curves, recovery_table, run_compariso
 use serde_json::json;
 
 use crate::analysis::Analysis;
-use crate::consistency::after_run;
+use crate::consistency::{after_run, copies, one_name_for_several_muscles};
 use crate::results::{Analysed, Results};
+
+const MIXED_UNITS: &str = "its EMG is in converter counts and that of other recordings is in µV, so their amplitudes do not \
+    compare; give the µV of one count with `--scale`, or in a column `scale` of the list";
+
+fn is_in_counts(outcome: &Outcome) -> bool {
+    outcome.tables.get("summary").is_some_and(|summary| summary.text(EMG_UNIT, 0) == COUNTS)
+}
+
+/// A maximal effort may have been recorded with its force alone.
+fn has_emg(outcome: &Outcome) -> bool {
+    let columns = outcome.tables.get("summary").map_or(&[][..], Table::columns);
+    columns.iter().any(|column| column.is_measure() && column.unit() == MICROVOLT)
+}
 
 impl Analysis {
     /// Runs everything with no cache. A recording that fails is listed in the results, and the others go on.
@@ -42,7 +55,13 @@ impl Analysis {
             ..Results::default()
         };
         let (mut summaries, mut layout, interner) = (Vec::new(), None, TableInterner::default());
+        let has_voltages =
+            made.outcomes.iter().flatten().any(|outcome| !is_in_counts(outcome) && has_emg(outcome));
         for (item, outcome) in self.batch.items.iter().zip(made.outcomes) {
+            let outcome = outcome.and_then(|outcome| match has_voltages && is_in_counts(&outcome) {
+                true => Err(Error::new(MIXED_UNITS).in_file(&item.path)),
+                false => Ok(outcome),
+            });
             let mut outcome = match outcome {
                 Ok(outcome) => outcome,
                 Err(error) => {
@@ -50,7 +69,11 @@ impl Analysis {
                     continue;
                 }
             };
-            let summary = item.labelled(outcome.tables.remove("summary").unwrap_or_default(), true)?;
+            let summary = outcome.tables.remove("summary").unwrap_or_default();
+            if let Some(warning) = one_name_for_several_muscles(item, &summary) {
+                outcome.warnings.iter_mut().for_each(|warnings| warnings.push(warning.clone()));
+            }
+            let summary = item.labelled(summary, true)?;
             // The main plan's columns set the order, whichever recording comes first.
             if item.plan == 0 && layout.is_none() {
                 layout = Some(summary.select([]));
@@ -64,6 +87,10 @@ impl Analysis {
         drop(summaries);
         results.finish_warnings()?;
         results.finish_verdicts()?;
+        let copied = copies(&self.batch.items, &results).into_iter();
+        results
+            .warnings
+            .extend(copied.map(|(name, message)| WarningKind::Design.saying(format!("{name}: {message}"))));
         if !results.recordings.is_empty() {
             results.add_statistics()?;
         }

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use myogrid_core::{Result, ensure};
 use myogrid_formats::sheet::{self, Row};
 use myogrid_formats::{GridChoice, suggest, text};
-use myogrid_pipeline::{LABELS, OPTION_NAMES, PARTS_OPTION, RecordingOptions, UnsavedFiles, resolve_path};
+use myogrid_pipeline::{
+    LABELS, OPTION_NAMES, OPTIONS_OR_FACTORS, PARTS_OPTION, RecordingOptions, UnsavedFiles, resolve_path,
+};
 
 use crate::entry::{Entry, Problem, column_key};
 use crate::factors;
@@ -76,7 +78,16 @@ pub fn read_list(
                 .push(note(format!("the column `{factor}` is taken as a factor; did you mean `{known}`?")));
         }
     }
-    let reader = RowReader { keys: &keys, folder, protocol, defaults };
+    let counts_channels = keys
+        .iter()
+        .position(|key| key == "channels")
+        .is_some_and(|column| are_sizes_of_grids(sheet.rows.iter().map(|row| row.cells[column].as_str())));
+    if counts_channels {
+        problems.push(note(
+            "the column `channels` holds sizes of grids, so it is a factor only; to pick one channel, write it like `8-8`".into(),
+        ));
+    }
+    let reader = RowReader { counts_channels, keys: &keys, folder, protocol, defaults };
     let mut entries: Vec<_> = sheet.rows.iter().map(|row| reader.entry(row, &mut problems)).collect();
     problems.extend(factors::complete(protocol, &mut factors, &mut entries));
     let mut entries = factors::join_parts(entries);
@@ -86,7 +97,18 @@ pub fn read_list(
     Ok(List { entries, factors, problems })
 }
 
+/// Whether cells say how many channels there are, and not which to take.
+fn are_sizes_of_grids<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let mut filled = cells.filter(|cell| !cell.is_empty()).peekable();
+    let is_size = |cell: &str| {
+        cell.contains(['x', '×']) && cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains('=')
+            || cell.parse::<usize>().is_ok_and(|count| count >= 16 || count == 4 || count == 8)
+    };
+    filled.peek().is_some() && filled.all(is_size)
+}
+
 struct RowReader<'a> {
+    counts_channels: bool,
     keys: &'a [String],
     folder: &'a Path,
     protocol: &'a Protocol,
@@ -139,6 +161,9 @@ impl RowReader<'_> {
                 .factor(key)
                 .map_or_else(|| words.into(), |factor| factors::spelled(factor, words))
         };
+        if OPTIONS_OR_FACTORS.contains(&key) && !is_blank && !(key == "channels" && self.counts_channels) {
+            entry.options.set_from_factor(key, words);
+        }
         match key {
             "file" => {
                 entry.path = resolve_path(self.folder, words);
@@ -201,6 +226,8 @@ fn name_entries(entries: &mut [Entry], problems: &mut Vec<Problem>) {
             of_steps("contraction"),
             of_steps("from").or(of_steps("to").map(|_| "0".into())),
             of_steps("to"),
+            entry.options.read.channels.clone(),
+            entry.options.read.variable.clone(),
         ]
     };
     for rows in by_file.values().filter(|rows| rows.len() > 1) {
@@ -213,14 +240,17 @@ fn name_entries(entries: &mut [Entry], problems: &mut Vec<Problem>) {
             };
             if let Some(&earlier) = rows[..count].iter().find(overlaps) {
                 let message = format!(
-                    "this repeats {} from line {}; remove one, or let each pick its own `contraction`, `from` and `to`, or `grid`",
+                    "this repeats {} from line {}; remove one, or let each pick its own `contraction`, `from` and `to`, `grid` or `channels`",
                     entries[row].file, entries[earlier].line
                 );
                 problems.push(Problem { line: Some(entries[row].line), blocks: true, message });
             }
         }
         let needs_numbers = |entry: &Entry| {
-            picks(entry)[2].is_some() || matches!(entry.options.read.grid, Some(GridChoice::File(_)))
+            let reads_other = picks(entry)[4..] != picks(&entries[rows[0]])[4..];
+            reads_other
+                || picks(entry)[2].is_some()
+                || matches!(entry.options.read.grid, Some(GridChoice::File(_)))
         };
         if rows.iter().any(|&row| needs_numbers(&entries[row])) {
             rows.iter()

@@ -135,8 +135,16 @@ impl Results {
             (0..row).rev().take_while(is_sibling).chain((row..summary.rows()).take_while(is_sibling));
         let varies =
             |key: &&&str| siblings.clone().any(|other| summary.text(key, other) != summary.text(key, row));
-        let details =
-            KEYS[1..].iter().filter(varies).map(|key| format!(", {key} {}", summary.text(key, row)));
+        let muscle = summary.text("muscle", row);
+        let is_named = |other: usize| {
+            (summary.text("muscle", other) == muscle)
+                == (summary.text("grid", other) == summary.text("grid", row))
+        };
+        let detail = |&key: &&str| match key {
+            "grid" if !muscle.is_empty() && siblings.clone().all(is_named) => format!(", {muscle}"),
+            _ => format!(", {key} {}", summary.text(key, row)),
+        };
+        let details = KEYS[1..].iter().filter(varies).map(detail);
         format!("{recording}{}", details.collect::<String>())
     }
 }

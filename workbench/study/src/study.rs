@@ -8,7 +8,7 @@ use myogrid_host::Catalog;
 use myogrid_pipeline::Located;
 use myogrid_pipeline::{
     Changes, OPTION_NAMES, Overrides, Pipeline, Plan, RecordingOptions, Settings, SourceFile, StepTable,
-    UnsavedFiles,
+    UnsavedFiles, is_option,
 };
 use myogrid_stats::Design;
 use serde::Deserialize;
@@ -117,7 +117,7 @@ impl Study {
         for (key, value) in &file.options {
             let written = value.as_str().map_or_else(|| value.to_string(), String::from);
             let Located { value: name, place } = source.locate(key.clone());
-            if OPTION_NAMES.contains(&name.as_str()) {
+            if is_option(&name) {
                 defaults.set(&name, &written, &source.folder).map_err(|error| place.error(error))?;
             } else {
                 defaults.for_steps.insert(name.clone(), written);
@@ -132,7 +132,7 @@ impl Study {
         }
         let factor = |name: Spanned<String>| {
             let key = column_key(name.get_ref());
-            if list.factors.contains(&key) {
+            if list.factors.contains(&key) || key == "muscle" {
                 return Ok(key);
             }
             let remedy = suggest::remedy(&key, list.factors.iter().map(String::as_str));

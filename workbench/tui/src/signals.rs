@@ -155,13 +155,19 @@ impl Signals {
         let rows = signal.header().channels.iter().enumerate().map(|(index, c)| {
             (c.position.map_or(index as f64 + 1.0, |p| p.row), MinMaxPyramid::new(&signal, index))
         });
-        Ok(Traces { column, montage: signal.header().montage.clone(), rows: rows.collect() })
+        Ok(Traces {
+            column,
+            montage: signal.header().montage.clone(),
+            unit: signal.header().unit.clone(),
+            rows: rows.collect(),
+        })
     }
 }
 
 pub struct Traces {
     pub column: usize,
     pub montage: String,
+    pub unit: String,
     /// Each channel's row and samples.
     pub rows: Vec<(f64, MinMaxPyramid)>,
 }

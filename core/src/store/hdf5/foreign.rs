@@ -4,19 +4,26 @@ use std::path::Path;
 
 use rust_hdf5::{ByteOrder, DatatypeMessage, H5Attribute, H5Dataset, H5File, H5Group, LinkClass};
 
-use super::{MAX_COMPRESSION, with_file};
+use super::{MAX_COMPRESSION, shape_of, with_file};
 use crate::{Result, ensure};
 
 const MAX_DEPTH: usize = 32;
 const MAX_OBJECTS: usize = 100_000;
 const MAX_BYTES: u64 = 16 << 30;
 
+/// The attribute of an [`Object`] that stands for a soft link. It holds the path that the link leads to.
+pub const SOFT_LINK: &str = "myogrid soft link";
+/// The attribute of a dataset that is compressed in a way that is not read. It holds the filter's name.
+pub const UNREAD_FILTER: &str = "myogrid unread filter";
+/// Deflate, shuffle, Fletcher-32, szip, N-bit, scale-offset and LZF.
+const READ_FILTERS: [u16; 7] = [1, 2, 3, 4, 5, 6, 32000];
+
 /// A group, dataset or attribute of an HDF5 file.
 #[derive(Debug, Clone, Default)]
 pub struct Object {
     /// A dataset's size along each axis, the slowest first.
     pub shape: Vec<usize>,
-    /// Its attributes that are text or one number.
+    /// Its attributes that are text or numbers.
     pub attributes: Vec<(String, Object)>,
     /// What it holds.
     pub content: Content,
@@ -77,18 +84,26 @@ impl Walk<'_> {
     fn group(&mut self, group: &H5Group, skipped: &[&str], depth: usize) -> Result<Object> {
         let (mut members, types) = (Vec::new(), group.named_datatype_names()?);
         for name in group.link_names()? {
-            let is_wanted = !skipped.contains(&name.as_str()) && !types.contains(&name);
-            if is_wanted && matches!(group.link_class(&name)?, LinkClass::Hard) {
-                let member = self.object(&format!("{}/{name}", group.name()), depth + 1)?;
-                members.push((name, member));
+            if skipped.contains(&name.as_str()) || types.contains(&name) {
+                continue;
             }
+            let member = match group.link_class(&name)? {
+                LinkClass::Hard => self.object(&format!("{}/{name}", group.name()), depth + 1)?,
+                LinkClass::Soft { path } if path.starts_with('/') => noted(SOFT_LINK, path),
+                LinkClass::Soft { path } => noted(SOFT_LINK, format!("{}/{path}", group.name())),
+                _ => continue,
+            };
+            members.push((name, member));
         }
         let attributes = attributes(group.attr_names()?, |name| group.attr(name).ok());
         Ok(Object { shape: Vec::new(), attributes, content: Content::Group(members) })
     }
 
     fn dataset(&mut self, dataset: &H5Dataset, depth: usize) -> Result<Object> {
-        let shape = dataset.shape();
+        let shape = shape_of(dataset)?;
+        if let Some(filter) = dataset.filters()?.iter().find(|filter| !READ_FILTERS.contains(&filter.id)) {
+            return Ok(Object { shape, ..noted(UNREAD_FILTER, filter_name(filter.id)) });
+        }
         let size = shape.iter().fold(dataset.element_size() as u64, |n, &d| n.saturating_mul(d as u64));
         self.bytes_left = self.bytes_left.checked_sub(size).ok_or(
             "the file states more data than it can hold, or over the limit of 16 GB; save it again, in parts",
@@ -127,23 +142,41 @@ impl Walk<'_> {
     }
 }
 
+/// An object that has no content, but this one attribute.
+fn noted(name: &str, text: String) -> Object {
+    let value = Object { content: Content::Texts(vec![text]), ..Object::default() };
+    Object { attributes: vec![(name.into(), value)], ..Object::default() }
+}
+
+fn filter_name(id: u16) -> String {
+    match id {
+        307 => "bzip2".into(),
+        32001 | 32026 => "Blosc".into(),
+        32004 => "LZ4".into(),
+        32015 => "Zstandard".into(),
+        _ => format!("filter {id}"),
+    }
+}
+
 fn attributes(names: Vec<String>, open: impl Fn(&str) -> Option<H5Attribute>) -> Vec<(String, Object)> {
     let read = |name: String| {
         let attribute = open(&name)?;
-        let content = match attribute.datatype().ok()? {
+        let (count, content) = match attribute.datatype().ok()? {
             DatatypeMessage::FixedString { .. } | DatatypeMessage::VarLenString { .. } => {
-                Content::Texts(vec![attribute.read_string().ok()?])
+                let texts = attribute.read_strings_lossy().ok()?;
+                (texts.len(), Content::Texts(texts))
             }
             _ => {
                 // The library widens, but does not turn integers into floats.
                 let whole =
                     || Some(attribute.read_numeric_as::<i64>().ok()?.iter().map(|&n| n as f64).collect());
                 let values: Vec<f64> = attribute.read_numeric_as().ok().or_else(whole)?;
-                let [value] = values[..] else { return None };
-                Content::Numbers { dtype: "<f8".into(), bytes: value.to_le_bytes().into() }
+                let bytes = values.iter().flat_map(|value| value.to_le_bytes()).collect();
+                (values.len(), Content::Numbers { dtype: "<f8".into(), bytes })
             }
         };
-        Some((name, Object { content, ..Object::default() }))
+        let shape = if count == 1 { Vec::new() } else { vec![count] };
+        Some((name, Object { shape, content, ..Object::default() }))
     };
     names.into_iter().filter_map(read).collect()
 }

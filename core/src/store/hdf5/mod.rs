@@ -67,6 +67,15 @@ impl ContentHash {
     }
 }
 
+/// Sizes as the library takes them.
+fn wide(sizes: &[usize]) -> Vec<u64> {
+    sizes.iter().map(|&size| size as u64).collect()
+}
+
+fn shape_of(dataset: &H5Dataset) -> Result<Vec<usize>> {
+    dataset.shape()?.into_iter().map(|size| usize::try_from(size).map_err(|_| DAMAGED.into())).collect()
+}
+
 /// HDF5 strings end at their first NUL.
 fn storable(text: &str) -> &str {
     &text[..text.bytes().position(|byte| byte == 0).unwrap_or(text.len())]
@@ -131,7 +140,7 @@ impl Writer {
     /// A numeric dataset, contiguous and uncompressed.
     pub fn array<T: Number>(&mut self, group: &str, name: &str, shape: &[usize], values: &[T]) -> Result<()> {
         self.hash.add(group, name, bytemuck::cast_slice(values));
-        let dataset = self.group(group)?.new_dataset::<T>().shape(shape).create(name)?;
+        let dataset = self.group(group)?.new_dataset::<T>().shape(wide(shape)).create(name)?;
         if !values.is_empty() {
             dataset.write_raw(values)?;
         }
@@ -146,13 +155,13 @@ impl Writer {
         [rows, columns]: [usize; 2],
         pieces: impl Iterator<Item = Result<Vec<T>>>,
     ) -> Result<()> {
-        let dataset = self.group(group)?.new_dataset::<T>().shape([rows, columns]).create(name)?;
+        let dataset = self.group(group)?.new_dataset::<T>().shape(wide(&[rows, columns])).create(name)?;
         self.hash.announce(group, name, rows * columns * size_of::<T>());
         let mut written = 0;
         for piece in pieces {
             let piece = piece?;
             self.hash.0.update(bytemuck::cast_slice(&piece));
-            dataset.write_slice(&[written, 0], &[piece.len() / columns, columns], &piece)?;
+            dataset.write_slice(&wide(&[written, 0]), &wide(&[piece.len() / columns, columns]), &piece)?;
             written += piece.len() / columns;
         }
         ensure!(written == rows, "{group}/{name} was given {written} of its {rows} rows");
@@ -173,9 +182,10 @@ impl Writer {
         let width = longest + 1;
         let per_chunk = (CHUNK_BYTES / width).max(1);
         let datatype = DatatypeMessage::fixed_string_utf8(width as u32);
-        let builder = self.group(group)?.new_dataset::<u8>().datatype(datatype).shape([count]);
+        let builder = self.group(group)?.new_dataset::<u8>().datatype(datatype).shape([count as u64]);
         let chunked = count > per_chunk;
-        let dataset = if chunked { builder.chunk(&[per_chunk]).deflate(2) } else { builder }.create(name)?;
+        let dataset =
+            if chunked { builder.chunk(&[per_chunk as u64]).deflate(2) } else { builder }.create(name)?;
         let mut texts = texts;
         for chunk in 0..count.div_ceil(per_chunk) {
             let mut bytes = vec![0; width * per_chunk.min(count)];
@@ -183,7 +193,11 @@ impl Writer {
                 let text = storable(text.as_ref());
                 cell[..text.len()].copy_from_slice(text.as_bytes());
             }
-            if chunked { dataset.write_chunk(chunk, &bytes) } else { dataset.write_raw_bytes(&bytes) }?;
+            if chunked {
+                dataset.write_chunk(chunk as u64, &bytes)
+            } else {
+                dataset.write_raw_bytes(&bytes)
+            }?;
         }
         Ok(())
     }
@@ -196,7 +210,7 @@ pub(super) struct Reader {
     hash: ContentHash,
 }
 
-fn with_file<T>(path: &Path, read: impl FnOnce(&mut Reader) -> Result<T>) -> Result<T> {
+pub(super) fn with_file<T>(path: &Path, read: impl FnOnce(&mut Reader) -> Result<T>) -> Result<T> {
     let size = std::fs::metadata(path)?.len();
     // The library can panic on a damaged file.
     let attempt = catch_unwind(AssertUnwindSafe(|| {
@@ -246,8 +260,7 @@ impl Reader {
 
     fn dataset(&self, group: &str, name: &str) -> Result<H5Dataset> {
         let dataset = self.file.dataset(format!("{group}/{name}").trim_start_matches('/'))?;
-        let bytes =
-            dataset.shape().iter().fold(dataset.element_size() as u64, |n, &d| n.saturating_mul(d as u64));
+        let bytes = dataset.shape()?.iter().fold(dataset.element_size() as u64, |n, &d| n.saturating_mul(d));
         let room = if dataset.is_chunked() { self.size.saturating_mul(MAX_COMPRESSION) } else { self.size };
         ensure!(bytes <= room, "{DAMAGED} ({group}/{name} is larger than the file)");
         Ok(dataset)
@@ -268,9 +281,9 @@ impl Reader {
     /// A numeric dataset's shape and values.
     pub fn array<T: Number>(&mut self, group: &str, name: &str) -> Result<(Vec<usize>, Vec<T>)> {
         let dataset = self.dataset(group, name)?;
-        let values = if dataset.total_elements() == 0 { Vec::new() } else { dataset.read_raw()? };
+        let values = if dataset.total_elements()? == 0 { Vec::new() } else { dataset.read_raw()? };
         self.hash.add(group, name, bytemuck::cast_slice(&values));
-        Ok((dataset.shape(), values))
+        Ok((shape_of(&dataset)?, values))
     }
 
     /// A two-dimensional dataset's rows, columns and values.
@@ -284,13 +297,14 @@ impl Reader {
     /// Passes a matrix through the hash without holding it, and gives its number of columns.
     pub fn pass_over<T: Number>(&mut self, group: &str, name: &str) -> Result<usize> {
         let dataset = self.dataset(group, name)?;
-        let [rows, columns @ 1..=usize::MAX] = dataset.shape()[..] else {
+        let [rows, columns @ 1..=usize::MAX] = shape_of(&dataset)?[..] else {
             bail!("{DAMAGED} ({group}/{name} is not a matrix)")
         };
         self.hash.announce(group, name, rows * columns * size_of::<T>());
         let step = (1usize << 17).div_ceil(columns);
         for first in (0..rows).step_by(step) {
-            let values: Vec<T> = dataset.read_slice(&[first, 0], &[step.min(rows - first), columns])?;
+            let values: Vec<T> =
+                dataset.read_slice(&wide(&[first, 0]), &wide(&[step.min(rows - first), columns]))?;
             self.hash.0.update(bytemuck::cast_slice(&values));
         }
         Ok(columns)
@@ -298,7 +312,7 @@ impl Reader {
 
     pub fn texts(&mut self, group: &str, name: &str) -> Result<Vec<String>> {
         let dataset = self.dataset(group, name)?;
-        let texts = if dataset.total_elements() == 0 { Vec::new() } else { dataset.read_strings()? };
+        let texts = if dataset.total_elements()? == 0 { Vec::new() } else { dataset.read_strings()? };
         self.hash.add_texts(group, name, texts.iter());
         Ok(texts)
     }

@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use myogrid_core::{Event, Recording, Result, TrackKind, ensure, montage};
-use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, grids, units};
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, grids, triggers, units};
 use serde_json::Value;
 
 use super::lattice::Electrodes;
+use super::physio;
 use super::sidecar::{Sidecars, Tsv};
 use crate::edf;
 
@@ -30,36 +31,73 @@ pub fn describe(path: &Path, file: edf::File, options: &ReadOptions) -> Result<R
     builder.warnings.extend(conflicts(&json, &file.traces));
     if table.rows() == 0 {
         builder.arrange(file.traces)?;
-        return Ok(builder);
+    } else {
+        push_listed(file.traces, &table, &json, &Electrodes::read(&sidecars)?, &mut builder)?;
     }
-
-    let electrodes = Electrodes::read(&sidecars)?;
-    let rows = match_rows(&table, &file.traces, &mut builder)?;
-    let is_emg = |row: usize| table.cell(row, "type").eq_ignore_ascii_case("EMG");
-    let mut groups: Vec<Group> = Vec::new();
-    for (row, mut trace) in rows.into_iter().zip(file.traces) {
-        apply_row(&table, row, &mut trace, &mut builder);
-        let joins = |group: &&mut Group| {
-            let (other, first) = &group[0];
-            is_emg(row)
-                && is_emg(*other)
-                && table.cell(*other, "group") == table.cell(row, "group")
-                && first.rate == trace.rate
-        };
-        match groups.iter_mut().find(joins) {
-            Some(group) => group.push((row, trace)),
-            None => groups.push(vec![(row, trace)]),
-        }
-    }
-    for mut group in groups {
-        if is_emg(group[0].0) {
-            push_group(group, &table, &json, &electrodes, &mut builder)?;
-        } else {
-            builder.push_other(group.remove(0).1)?;
-        }
-    }
+    physio::add(&sidecars, &mut builder)?;
     builder.guess_force();
     Ok(builder)
+}
+
+/// A channel's group, which `channels.tsv` may leave to `electrodes.tsv`.
+fn group_of<'a>(row: usize, table: &'a Tsv, electrodes: &'a Electrodes) -> &'a str {
+    let electrode = Some(table.cell(row, "signal_electrode")).filter(|name| !name.is_empty());
+    match table.cell(row, "group") {
+        "" => electrodes.group_of(electrode.unwrap_or(table.cell(row, "name"))).unwrap_or_default(),
+        group => group,
+    }
+}
+
+fn says_bipolar(word: &str) -> bool {
+    word.eq_ignore_ascii_case("bipolar")
+}
+
+/// Puts each item into the first list whose first item it `joins`.
+fn gathered<T>(items: impl IntoIterator<Item = T>, joins: impl Fn(&T, &T) -> bool) -> Vec<Vec<T>> {
+    let mut lists: Vec<Vec<T>> = Vec::new();
+    for item in items {
+        match lists.iter_mut().find(|list| joins(&list[0], &item)) {
+            Some(list) => list.push(item),
+            None => lists.push(vec![item]),
+        }
+    }
+    lists
+}
+
+fn push_listed(
+    mut traces: Vec<Trace>,
+    table: &Tsv,
+    json: &Value,
+    electrodes: &Electrodes,
+    builder: &mut RecordingBuilder,
+) -> Result<()> {
+    let rows = match_rows(table, &traces, builder)?;
+    rows.iter().zip(&mut traces).for_each(|(&row, trace)| apply_row(table, row, trace, builder));
+    let is_emg = |row: usize| table.cell(row, "type").eq_ignore_ascii_case("EMG");
+    let keys: Vec<_> = (0..table.rows())
+        .map(|row| {
+            is_emg(row)
+                .then(|| (group_of(row, table, electrodes), says_bipolar(table.cell(row, "reference"))))
+        })
+        .collect();
+    let is_alike = |(a, first): &(usize, Trace), (b, other): &(usize, Trace)| {
+        keys[*a].is_some() && keys[*a] == keys[*b] && first.rate == other.rate
+    };
+    for mut group in gathered(rows.into_iter().zip(traces), is_alike) {
+        let Some((name, is_bipolar)) = keys[group[0].0] else {
+            builder.push_other(group.remove(0).1)?;
+            continue;
+        };
+        let references: HashSet<_> = group.iter().map(|(row, _)| table.cell(*row, "reference")).collect();
+        let is_differential = is_bipolar
+            || json["EMGReference"].as_str().is_some_and(says_bipolar)
+            || references.len() * 2 > group.len().max(2);
+        // Muscles are never averaged together.
+        for muscle in gathered(group, |(_, first), (_, other)| first.muscle == other.muscle) {
+            push_group(name, muscle, is_differential, table, json, electrodes, builder)?;
+        }
+    }
+    Ok(())
 }
 
 fn add_events(table: &Tsv, builder: &mut RecordingBuilder) {
@@ -145,32 +183,31 @@ fn apply_row(table: &Tsv, row: usize, trace: &mut Trace, builder: &mut Recording
     }
     if table.cell(row, "type").eq_ignore_ascii_case("TRIG") && trace.kind != Some(TrackKind::Auxiliary) {
         builder.events.extend(
-            edf::triggers(trace).take(myogrid_files::limits::MAX_EVENTS.saturating_sub(builder.events.len())),
+            triggers::events(trace)
+                .take(myogrid_files::limits::MAX_EVENTS.saturating_sub(builder.events.len())),
         );
     }
 }
 
 fn push_group(
+    name: &str,
     group: Group,
+    is_differential: bool,
     table: &Tsv,
     json: &Value,
     electrodes: &Electrodes,
     builder: &mut RecordingBuilder,
 ) -> Result<()> {
-    let (rows, mut traces): (Vec<_>, Vec<_>) = group.into_iter().unzip();
+    let (rows, traces): (Vec<_>, Vec<_>) = group.into_iter().unzip();
     let column = |name: &str| rows.iter().map(|&row| table.cell(row, name)).collect::<Vec<_>>();
     let (mut signals, references) = (column("signal_electrode"), column("reference"));
     if signals.iter().all(|signal| signal.is_empty()) {
         signals = column("name");
     }
-    let says_bipolar = |word: &str| word.eq_ignore_ascii_case("bipolar");
-    let is_differential = says_bipolar(references[0])
-        || json["EMGReference"].as_str().is_some_and(says_bipolar)
-        || references.iter().collect::<HashSet<_>>().len() * 2 > references.len().max(2);
     let chain = if is_differential { chain(&signals, &references) } else { Some(signals) };
     let model = json["ElectrodeManufacturersModelName"].as_str().unwrap_or_default();
     let placed = match &chain {
-        Some(chain) => electrodes.grid(table.cell(rows[0], "group"), chain, model, builder)?,
+        Some(chain) => electrodes.grid(name, chain, model, builder)?,
         None => None,
     };
     match placed {
@@ -178,13 +215,7 @@ fn push_group(
             let recorded = if is_differential { montage::SINGLE_DIFFERENTIAL } else { montage::MONOPOLAR };
             builder.push_emg(traces, recorded, Some(grid))?.is_placed_by_file = true;
         }
-        None if is_differential => {
-            // Muscles are never averaged together.
-            while let Some(first) = traces.first() {
-                let count = traces.iter().take_while(|trace| trace.muscle == first.muscle).count();
-                builder.push_emg(traces.drain(..count).collect(), montage::BIPOLAR, None)?;
-            }
-        }
+        None if is_differential => drop(builder.push_emg(traces, montage::BIPOLAR, None)?),
         None if grids::in_label(model).is_some_and(|entry| entry.grid.channel_count() == traces.len()) => {
             let grid = builder.grid_by_code(model, &(1..=traces.len()).collect::<Vec<_>>());
             builder.push_emg(traces, montage::MONOPOLAR, grid)?;

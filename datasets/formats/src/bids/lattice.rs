@@ -49,6 +49,12 @@ impl<'a> Electrodes<'a> {
         Ok(Self { sidecars, rows: (0..table.rows()).map(key).collect(), table })
     }
 
+    /// The group of the electrode of this name, if only one group has such an electrode.
+    pub fn group_of(&self, name: &str) -> Option<&str> {
+        let mut groups = self.rows.keys().filter(|(_, known)| known == name).map(|(group, _)| group.as_str());
+        groups.next().filter(|_| groups.next().is_none())
+    }
+
     /// The grid of these electrodes, in the order of their channels; `None` if they form none.
     pub fn grid(
         &self,
@@ -68,12 +74,20 @@ impl<'a> Electrodes<'a> {
         }
         let space = self.table.cell(known[0], "coordinate_system");
         let system = self.sidecars.json("coordsystem.json", space)?;
-        let millimetres = match system["EMGCoordinateUnits"].as_str() {
-            Some("mm") => 1.0,
-            Some("cm") => 10.0,
-            Some("m") => 1000.0,
-            _ => return Ok(None),
-        };
+        let millimetres =
+            match system["EMGCoordinateUnits"].as_str().or(system["EMGCoordinateSystemUnits"].as_str()) {
+                Some("mm") => 1.0,
+                Some("cm") => 10.0,
+                Some("m") => 1000.0,
+                _ => {
+                    let warning = "the electrodes' coordinates are not in mm, cm or m, so they give no grid; \
+                    state `EMGCoordinateUnits` in coordsystem.json, or name the grid with `--grid`";
+                    if known.len() > 3 {
+                        builder.assume(Assumption::Pairs, warning);
+                    }
+                    return Ok(None);
+                }
+            };
         let axis = |name| {
             Axis::new(
                 &known.iter().map(|&row| self.table.number(row, name).unwrap_or(0.0)).collect::<Vec<_>>(),

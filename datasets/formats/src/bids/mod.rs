@@ -4,6 +4,7 @@ mod channels;
 mod derivatives;
 mod export;
 mod lattice;
+mod physio;
 mod sidecar;
 
 use std::path::{Path, PathBuf};

@@ -6,6 +6,8 @@ use myogrid_core::{Error, Result, ensure};
 use myogrid_files::{limits, sheet, text};
 use serde_json::{Map, Value};
 
+const PHYSIO: &str = "physio.tsv.gz";
+
 /// A file's name: `key-value` parts, then a suffix with its extension.
 pub struct Name {
     pub entities: Vec<(String, String)>,
@@ -29,8 +31,13 @@ impl Name {
             .filter(|name| is_data(name) && name.entities.first().is_some_and(|(key, _)| key == "sub"))
     }
 
-    pub fn space(&self) -> Option<&str> {
-        self.entities.iter().find(|(key, _)| key == "space").map(|(_, label)| label.as_str())
+    /// The part that tells apart several such sidecars of one recording.
+    fn choosing_key(&self) -> &'static str {
+        if self.ending.starts_with("physio.") { "recording" } else { "space" }
+    }
+
+    fn choice(&self) -> Option<&str> {
+        self.entities.iter().find(|(key, _)| key == self.choosing_key()).map(|(_, label)| label.as_str())
     }
 }
 
@@ -40,8 +47,15 @@ pub struct Sidecars(Vec<(Name, PathBuf)>);
 impl Sidecars {
     /// `None` unless the file is named as BIDS names EMG.
     pub fn find(path: &Path) -> Result<Option<Self>> {
-        const ENDINGS: [&str; 5] =
-            ["emg.json", "channels.tsv", "electrodes.tsv", "coordsystem.json", "events.tsv"];
+        const ENDINGS: [&str; 7] = [
+            "emg.json",
+            "channels.tsv",
+            "electrodes.tsv",
+            "coordsystem.json",
+            "events.tsv",
+            PHYSIO,
+            "physio.json",
+        ];
         let Some(own) = Name::of_recording(path) else { return Ok(None) };
         let folder = limits::folder_of(path).canonicalize()?;
         // Outside a data set, only the file's own folder is searched.
@@ -51,7 +65,10 @@ impl Sidecars {
         for folder in folders.iter().rev() {
             let applies = |name: &Name| {
                 ENDINGS.contains(&name.ending.as_str())
-                    && name.entities.iter().all(|entity| entity.0 == "space" || own.entities.contains(entity))
+                    && name
+                        .entities
+                        .iter()
+                        .all(|entity| entity.0 == name.choosing_key() || own.entities.contains(entity))
             };
             let named =
                 super::entries(folder, "")?.into_iter().filter_map(|path| Some((Name::of(&path)?, path)));
@@ -76,11 +93,20 @@ impl Sidecars {
         nearest.map_or(Ok(Tsv::default()), |(_, path)| Tsv::read(path, landmark))
     }
 
-    /// The JSON files with this ending merged, the nearer winning. `space` picks a coordinate system.
-    pub fn json(&self, ending: &str, space: &str) -> Result<Value> {
+    /// Each file of other signals, with the label of its device.
+    pub fn physio(&self) -> impl Iterator<Item = (&str, &Path)> {
+        let files = self.0.iter().filter(|(name, _)| name.ending == PHYSIO);
+        files.map(|(name, path)| (name.choice().unwrap_or_default(), path.as_path()))
+    }
+
+    /// The JSON files with this ending merged, the nearer winning. `choice` picks a coordinate system or a device.
+    pub fn json(&self, ending: &str, choice: &str) -> Result<Value> {
         let mut merged = Map::new();
         let fits = |name: &Name| {
-            name.ending == ending && name.space().is_none_or(|own| own == space || space.is_empty())
+            name.ending == ending
+                && name
+                    .choice()
+                    .is_none_or(|own| own == choice || (choice.is_empty() && name.choosing_key() == "space"))
         };
         for (_, path) in self.0.iter().filter(|(name, _)| fits(name)) {
             let parsed: Result<Map<_, _>, _> = serde_json::from_str(&text::read(path)?.content);

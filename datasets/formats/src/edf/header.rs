@@ -63,7 +63,7 @@ impl Header {
         let text = |at: usize, width: usize| text::field(&bytes[at..at + width]);
         let number = |at: usize, width: usize, what: &str| {
             text::written_number(&text(at, width))
-                .ok_or_else(|| format!("its {what} is no number, so {DAMAGED}"))
+                .ok_or_else(|| format!("the {what} in its EDF header is no number, so {DAMAGED}"))
         };
         let count = number(252, 4, "count of signals")? as usize;
         // Annotations are signals too.
@@ -72,7 +72,7 @@ impl Header {
         ensure!(count > 0 && size <= bytes.len(), "{TRUNCATED}");
         ensure!(
             number(184, 8, "header size")? == size as f64,
-            "its header size does not fit {count} signals, so {DAMAGED}"
+            "the size of its EDF header does not fit {count} signals, so {DAMAGED}"
         );
         let is_bdf = bytes.starts_with(super::BDF_MAGIC);
         let mut fields: Vec<Field> = Vec::new();

@@ -11,7 +11,7 @@ use myogrid_files::byte_range::ByteRange;
 use myogrid_files::limits::{self, DAMAGED, MAX_EVENTS, TRUNCATED};
 use myogrid_import::channel_tag::ChannelTag;
 use myogrid_import::timeline::gap_warning;
-use myogrid_import::{ChannelFilter, Trace};
+use myogrid_import::{ChannelFilter, Trace, triggers};
 
 /// The annotation by which MNE and myogrid mark samples that are only padding.
 pub const PADDING: &str = "BAD_ACQ_SKIP";
@@ -76,7 +76,7 @@ pub fn read(file: &std::fs::File, mut filter: ChannelFilter) -> Result<File> {
     wanted.into_iter().for_each(|(_, trace)| cut_out(trace, &padding));
     for trace in &traces {
         if trace.kind == Some(TrackKind::Auxiliary) {
-            events.extend(triggers(trace).take(MAX_EVENTS.saturating_sub(events.len())));
+            events.extend(triggers::events(trace).take(MAX_EVENTS.saturating_sub(events.len())));
         }
         warnings.extend(trace.fault.iter().map(|fault| format!("`{}` is not used: {fault}", trace.name)));
     }
@@ -255,16 +255,4 @@ fn cut_out(trace: &mut Trace, padding: &[Event]) {
     spans.retain(|span| !span.is_empty());
     trace.samples.truncate(spans.last().map_or(0, |span| span.end));
     trace.spans = Some(spans);
-}
-
-/// An event for each run of a code other than 0. A channel that holds no whole numbers has none.
-pub fn triggers(trace: &Trace) -> impl Iterator<Item = Event> {
-    let is_digital = trace.samples.iter().all(|code| code.fract() == 0.0);
-    let mut next = 0;
-    trace.samples.chunk_by(|a, b| a == b).filter(move |_| is_digital).filter_map(move |run| {
-        let onset = next as f64 / trace.rate;
-        next += run.len();
-        let duration = Some(run.len() as f64 / trace.rate);
-        (run[0] != 0.0).then(|| Event { onset, duration, text: run[0].to_string() })
-    })
 }

@@ -1,5 +1,6 @@
 //! OT Bioelettronica's archives. `patient.xml` is never read.
 
+mod markers;
 mod otb4;
 mod otb_plus;
 mod scale;
@@ -15,15 +16,14 @@ pub fn read(members: &Members, options: &ReadOptions, mut filter: ChannelFilter)
     if let Some(name) = &members.repeated {
         bail!("the archive holds `{name}` twice; keep one recording in each archive");
     }
-    if members.get("Tracks_000.xml").is_some() {
-        return otb4::read(members, options, &mut filter);
-    }
-    ensure!(
-        members.signals().next().is_some(),
-        "this archive holds no signal, so {}",
-        myogrid_files::limits::UNKNOWN
-    );
-    otb_plus::read(members, options, &mut filter)
+    let mut builder = if members.get("Tracks_000.xml").is_some() {
+        otb4::read(members, options, &mut filter)?
+    } else {
+        ensure!(members.signals().next().is_some(), "this archive holds no signal, so {}", limits::UNKNOWN);
+        otb_plus::read(members, options, &mut filter)?
+    };
+    markers::read(members, &mut builder)?;
+    Ok(builder)
 }
 
 /// The channels of a member that holds interleaved frames, as counts with no name or rate.
@@ -72,19 +72,32 @@ impl Columns {
     }
 }
 
-/// The amplifier counts its samples, so a jump in the count shows that some were lost.
-fn lost_samples(ramp: &Trace) -> Option<String> {
+/// The amplifier counts its samples, so a jump in the count shows that some were lost or came twice.
+fn counter_warnings(ramp: &Trace) -> Vec<String> {
     // Wider counters lose their last digits as floats.
     let exact = ramp.samples.iter().take_while(|count| count.abs() < 16_777_216.0).count();
-    let steps = || ramp.samples[..exact].windows(2).map(|pair| pair[1] as i64 - pair[0] as i64);
+    let steps = ramp.samples[..exact].windows(2).map(|pair| pair[1] as i64 - pair[0] as i64);
     // Counters wrap at a power of two that depends on the device.
     let is_next = |step: i64| step == 1 || (step < -254 && (1 - step).count_ones() == 1);
-    let first = steps().position(|step| !is_next(step))?;
-    let jumps = steps().filter(|&step| !is_next(step)).count();
-    let time = (first + 1) as f64 / ramp.rate;
-    (jumps * 2 < exact).then(|| {
-        format!("the amplifier's counter shows lost samples in {jumps} places, first at {time:.3} s; later times are too early")
-    })
+    let jumps: Vec<_> = (1..).zip(steps).filter(|&(_, step)| !is_next(step)).collect();
+    if jumps.len() * 2 >= exact {
+        return Vec::new();
+    }
+    let (repeats, losses): (Vec<_>, Vec<_>) =
+        jumps.into_iter().partition(|(_, step)| (-254..=0).contains(step));
+    let warning = |jumps: Vec<(usize, i64)>, what: &str, effect: &str| {
+        let time = jumps.first()?.0 as f64 / ramp.rate;
+        let places =
+            if jumps.len() == 1 { String::new() } else { format!("in {} places, first ", jumps.len()) };
+        Some(format!(
+            "the amplifier's counter shows {what} {places}at {time:.3} s; later times are too {effect}"
+        ))
+    };
+    let repeated = if matches!(repeats[..], [(_, 0)]) { "a repeated sample" } else { "repeated samples" };
+    [warning(losses, "lost samples", "early"), warning(repeats, repeated, "late")]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn muscle(name: &str) -> Option<String> {

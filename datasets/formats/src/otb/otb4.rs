@@ -66,8 +66,11 @@ fn read_tracks(
             Ok(8) => NumberType::F64,
             _ => bail!("`SampleSize` is not 2, 4 or 8, so {DAMAGED}"),
         };
-        let counts: Vec<_> =
-            nodes.iter().map(|&track| xml::count(track, "NumberOfChannels")).collect::<Result<_>>()?;
+        let count_of = |&track: &Node| {
+            xml::count(track, "NumberOfChannels")
+                .or_else(|error| xml::count(track, "MaxNumberOfChannels").map_err(|_| error))
+        };
+        let counts: Vec<_> = nodes.iter().map(count_of).collect::<Result<_>>()?;
         let stated = |field| xml::count(first, field).ok().filter(|&width| width > 0);
         let width =
             stated("TotalChannelsInFile").or(stated("ChannelsInBlock")).unwrap_or(counts.iter().sum());
@@ -164,13 +167,16 @@ fn push(track: Node, traces: Vec<Trace>, builder: &mut RecordingBuilder) -> Resu
     let description = xml::children(track, "Description").next().unwrap_or(track);
     let strings = xml::children(track, "StringsDescriptions").next().unwrap_or(track);
     let number = |field| xml::number(description, field).unwrap_or(1.0);
-    let is_grid = number("IED") > 1.0 || number("NRow") * number("NColumn") > 4.0;
+    let original = xml::value(strings, "OriginalSensor");
+    let has_code =
+        traces.len() > 1 && (grids::in_label(original).is_some() || grids::code_like(original).is_some());
+    let is_grid = has_code || number("IED") > 1.0 || number("NRow") * number("NColumn") > 4.0;
     let mode = xml::value(strings, "Mode").to_lowercase();
     let Some(first) = traces.first() else { return Ok(()) };
     let is_pair = mode.contains("bipolar") && !first.name.to_lowercase().contains("aux");
     if is_control(track) || units::microvolts(&first.unit).is_none() || !(is_grid || is_pair) {
         if is_control(track) && first.name.to_lowercase().contains("ramp") {
-            builder.warnings.extend(super::lost_samples(first));
+            builder.warnings.extend(super::counter_warnings(first));
         }
         return traces.into_iter().try_for_each(|trace| builder.push_other(trace));
     }
@@ -186,12 +192,9 @@ fn push(track: Node, traces: Vec<Trace>, builder: &mut RecordingBuilder) -> Resu
             montage::MONOPOLAR
         }
     };
-    let names = [
-        xml::value(description, "Name"),
-        xml::value(strings, "OriginalSensor"),
-        xml::value(track, "SubTitle"),
-    ];
-    let sensor = names.into_iter().find(|name| grids::in_label(name).is_some()).unwrap_or(names[0]);
+    let names = [xml::value(description, "Name"), original, xml::value(track, "SubTitle")];
+    let known = names.into_iter().find(|name| grids::in_label(name).is_some());
+    let sensor = known.or(names.into_iter().find(|name| !name.is_empty())).unwrap_or_default();
     let drawn = if is_pair { None } else { drawn_grid(description, sensor, builder)? };
     super::push_sensor(sensor, traces, recorded, drawn, builder)
 }

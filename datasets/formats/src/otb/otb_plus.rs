@@ -67,14 +67,6 @@ pub fn read(
     if builder.guess_force().is_some_and(|name| name.starts_with("performed path")) {
         builder.assume(Assumption::Force, "the second processed track is taken as the force, as in trapezoid feedback; confirm with `--force performed`");
     }
-    let has_markers = |(name, content): (&str, &[u8])| {
-        name.starts_with("markers") && xml::decode(content).is_ok_and(|text| text.contains("<Marker"))
-    };
-    if members.ending(".xml").any(has_markers) {
-        builder
-            .warnings
-            .push("the file has markers, which are not read; choose windows with `--from` and `--to`".into());
-    }
     builder.facts.insert("device".into(), device);
     Ok(builder)
 }
@@ -104,7 +96,9 @@ fn channel<'a>(
     let mut trace = Trace { name: sensor.split_whitespace().collect::<Vec<_>>().join(" "), ..counts };
     let mut is_emg = false;
     if ["AdapterControl", "AdapterQuaternions"].contains(&id) {
-        builder.warnings.extend((sensor == "RampChannel").then(|| super::lost_samples(&trace)).flatten());
+        if sensor == "RampChannel" {
+            builder.warnings.extend(super::counter_warnings(&trace));
+        }
         // An amplifier's own channels can carry a sensor's label.
         if sensor.starts_with("AUX") {
             trace.name = format!("service channel {}", column + 1);

@@ -9,7 +9,7 @@ use myogrid_core::{Result, bail};
 use super::journal::{Reader, Record};
 use super::outline::Scale;
 use super::{ENVELOPE, Frame, Outline};
-use crate::tabular::event_columns::{self, Remarks};
+use myogrid_tables::event_columns::{self, Remarks};
 
 /// A format that a live recording ends in.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -89,12 +89,12 @@ fn write_text(out: &mut dyn Write, outline: &Outline, journal: impl Read) -> Res
     writeln!(
         out,
         "time [s],EMG {{myogrid emg1 bipolar{simulated}}} [uV],{ENVELOPE} {{myogrid auxiliary{simulated}}} [uV],{}",
-        event_columns::HEADER.join(",")
+        event_columns::HEADER[..3].join(",")
     )?;
     let mut remarks = Remarks { events: outline.events.clone(), facts: outline.facts() }.rows().into_iter();
     while let Some((start, frames)) = next_frames(&mut reader)? {
         for (position, frame) in (start..).zip(frames) {
-            let (time, [onset, event, fact]) =
+            let (time, [onset, event, fact, _]) =
                 (position as f64 / settings.rate, remarks.next().unwrap_or_default());
             writeln!(
                 out,

@@ -70,6 +70,10 @@ fn read_record(path: &Path, options: &ReadOptions, builder: &mut RecordingBuilde
     let (mut traces, mut seen) = (Vec::new(), HashSet::new());
     for lines in header.lines.chunk_by(|a, b| a.file == b.file) {
         let (name, format) = (&lines[0].file, lines[0].format);
+        // A null signal only holds a place among the others.
+        if name == "~" || format == 0 {
+            continue;
+        }
         let file = limits::inside(limits::folder_of(path), name)?;
         let is_sound = seen.insert(file.canonicalize()?) && lines.iter().all(|line| line.format == format);
         ensure!(is_sound, "the signals in `{name}` are listed apart or differ in format, so {DAMAGED}");

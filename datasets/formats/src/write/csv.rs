@@ -1,4 +1,4 @@
-//! CSV: a column of times, then the channels that share them, and so on for each further rate.
+//! CSV: a column of times, then the channels that share them, and so on for each further rate. Events come last.
 
 use std::fmt::Write as _;
 use std::io::Write;
@@ -6,8 +6,9 @@ use std::io::Write;
 use myogrid_core::{Recording, Result, Track};
 use myogrid_files::text;
 use myogrid_import::channel_tag;
+use myogrid_tables::event_columns::{self, Remarks};
 
-pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<String>) -> Result<()> {
+pub fn write(out: &mut dyn Write, recording: &Recording) -> Result<()> {
     let share_times = |a: &Track, b: &Track| {
         let (a, b) = (a.signal().header(), b.signal().header());
         (a.rate, &a.spans) == (b.rate, &b.spans)
@@ -28,6 +29,11 @@ pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<Stri
             index += 1;
         }
     }
+    let mut remarks = Remarks { events: recording.events().into(), ..Remarks::default() }.rows().into_iter();
+    let has_remarks = remarks.len() > 0;
+    if has_remarks {
+        header.extend(event_columns::HEADER.map(String::from));
+    }
     let mut writer = csv::Writer::from_writer(Vec::new());
     writer.write_record(&header).map_err(|error| error.to_string())?;
     out.write_all(&writer.into_inner().map_err(|error| error.to_string())?)?;
@@ -36,7 +42,7 @@ pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<Stri
     let mut frames: Vec<_> =
         groups.iter().map(|group| spans(group).into_iter().flatten().peekable()).collect();
     let mut line = String::new();
-    while frames.iter_mut().any(|frames| frames.peek().is_some()) {
+    while frames.iter_mut().any(|frames| frames.peek().is_some()) || remarks.len() > 0 {
         line.clear();
         for (group, frames) in groups.iter().zip(&mut frames) {
             let Some(frame) = frames.next() else {
@@ -49,13 +55,10 @@ pub fn write(out: &mut dyn Write, recording: &Recording, warnings: &mut Vec<Stri
                 let _ = write!(line, ",{value}");
             }
         }
+        if has_remarks {
+            let _ = write!(line, ",{}", remarks.next().unwrap_or_default().join(","));
+        }
         writeln!(out, "{}", &line[1..])?;
-    }
-    if !recording.events().is_empty() {
-        warnings.push(format!(
-            "CSV has no place for the {} events; .bdf and .h5 keep them",
-            recording.events().len()
-        ));
     }
     Ok(())
 }

@@ -152,11 +152,15 @@ pub fn write(
     let (mut fields, mut labels) = (Vec::new(), labels(recording).into_iter());
     for (index, track) in recording.tracks().iter().enumerate() {
         let mut notes = channel_tag::write(recording, index, true, true);
-        if notes.iter().any(|note| note.len() > TRANSDUCER) {
+        if notes.iter().any(|note| channel_tag::without_muscle(note).len() > TRANSDUCER) {
             warnings.push(
                 "the grid's layout does not fit the header; give `--grid` when you read the file".into(),
             );
             notes = channel_tag::write(recording, index, false, true);
+        }
+        if notes.iter().any(|note| note.len() > TRANSDUCER) {
+            notes = notes.iter().map(|note| channel_tag::without_muscle(note).into()).collect();
+            warnings.push("a muscle's name does not fit the header, and is left out".into());
         }
         warnings.extend(losses(track, &scales[index], is_bdf));
         for ((note, scale), label) in notes.iter().zip(&scales[index]).zip(&mut labels) {

@@ -1,4 +1,4 @@
-//! Writes recordings as our HDF5, EDF+, BDF+ or CSV.
+//! Writes recordings as our HDF5, EDF+, BDF+, CSV, MAT or NPZ.
 
 mod csv;
 mod edf;
@@ -6,7 +6,7 @@ mod records;
 
 use std::path::Path;
 
-use myogrid_core::{Recording, Result, bail, ensure, store};
+use myogrid_core::{Recording, Result, bail, store};
 
 pub(crate) use edf::labels as edf_labels;
 
@@ -21,6 +21,10 @@ pub enum Format {
     Bdf,
     /// Comma-separated text.
     Csv,
+    /// MATLAB's, of version 5.
+    Mat,
+    /// NumPy's bundle of arrays.
+    Npz,
 }
 
 impl Format {
@@ -31,7 +35,12 @@ impl Format {
             "edf" => Self::Edf,
             "bdf" => Self::Bdf,
             "csv" => Self::Csv,
-            _ => bail!("{}: the extension chooses the format; use .h5, .edf, .bdf or .csv", path.display()),
+            "mat" => Self::Mat,
+            "npz" => Self::Npz,
+            _ => bail!(
+                "{}: the extension chooses the format; use .h5, .mat, .npz, .edf, .bdf or .csv",
+                path.display()
+            ),
         })
     }
 }
@@ -42,16 +51,14 @@ pub fn file(path: &Path, recording: &Recording, format: Format) -> Result<Vec<St
     if format == Format::Hdf5 {
         return store::write_recording(path, recording).map(|()| warnings);
     }
-    store::write_atomically(path, |out| {
-        let starts_at_zero = recording.tracks().iter().all(|track| track.signal().header().start == 0.0);
-        ensure!(
-            starts_at_zero,
-            "its tracks start at different times, which this format cannot hold; use .h5"
-        );
-        match format {
-            Format::Csv => csv::write(out, recording, &mut warnings),
-            _ => edf::write(out, recording, format == Format::Bdf, &mut warnings),
+    store::write_atomically(path, |out| match format {
+        Format::Mat => myogrid_arrays::write::mat(out, recording),
+        Format::Npz => myogrid_arrays::write::npz(out, recording),
+        _ if recording.tracks().iter().any(|track| track.signal().header().start != 0.0) => {
+            bail!("its tracks start at different times, which this format cannot hold; use .h5")
         }
+        Format::Csv => csv::write(out, recording),
+        _ => edf::write(out, recording, format == Format::Bdf, &mut warnings),
     })?;
     Ok(warnings)
 }

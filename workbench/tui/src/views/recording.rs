@@ -248,10 +248,11 @@ fn traces(painter: &mut Painter, area: Rect, app: &App) {
     let inside = painter.pane(
         area,
         &format!(
-            "Column {}, {}, {} µV a row",
+            "Column {}, {}, {} {} a row",
             traces.column,
             traces.montage.replace("-differential", " diff."),
-            significant(spacing, 2)
+            significant(spacing, 2),
+            traces.unit
         ),
     );
     let plot = Rect { height: inside.height - 1, ..after(inside, ROW_LABELS) };

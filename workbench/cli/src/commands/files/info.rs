@@ -5,7 +5,7 @@ use myogrid_formats::Opened;
 use myogrid_report::format::significant;
 use serde_json::{Value, json};
 
-use crate::arguments::{Plugins, Reading};
+use crate::arguments::{Plugins, Reading, recording_options};
 use crate::commands::Status;
 use crate::view;
 
@@ -23,7 +23,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Status> {
-    let opened = super::open(&arguments.file, &arguments.reading, &arguments.plugins)?;
+    let opened = super::open(
+        &arguments.file,
+        &recording_options(&arguments.reading.given())?,
+        &arguments.plugins.catalog()?,
+    )?;
     if arguments.json {
         view::json(&as_json(&opened))?;
     } else {
@@ -32,17 +36,20 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     Ok(Status::Done)
 }
 
-/// Each channel's RMS over its finite samples, unfiltered and with its mean left in.
-fn raw_rms(signal: &Signal) -> Vec<f64> {
-    let mut sums = vec![(0.0, 0.0); signal.width()];
+/// Each channel's RMS and SD over its finite samples, unfiltered. The RMS has its mean left in.
+fn raw_amplitudes(signal: &Signal) -> Vec<(f64, f64)> {
+    let mut sums = vec![(0.0, 0.0, 0.0); signal.width()];
     for frame in
         signal.header().spans.iter().flat_map(|span| signal.frames(span.clone()).chunks_exact(signal.width()))
     {
-        for ((sum, count), &x) in sums.iter_mut().zip(frame).filter(|(_, x)| x.is_finite()) {
-            (*sum, *count) = (*sum + f64::from(x).powi(2), *count + 1.0);
+        for ((sum, squares, count), &x) in sums.iter_mut().zip(frame).filter(|(_, x)| x.is_finite()) {
+            (*sum, *squares, *count) = (*sum + f64::from(x), *squares + f64::from(x).powi(2), *count + 1.0);
         }
     }
-    sums.into_iter().map(|(sum, count)| f64::sqrt(sum / count)).collect()
+    let amplitudes = |(sum, squares, count): (f64, f64, f64)| {
+        ((squares / count).sqrt(), (squares / count - (sum / count).powi(2)).abs().sqrt())
+    };
+    sums.into_iter().map(amplitudes).collect()
 }
 
 /// Each track with the number of its first channel in the file.
@@ -58,8 +65,8 @@ fn as_json(opened: &Opened) -> Value {
     let channels = opened.recording.tracks().iter().flat_map(|track| {
         let header = track.signal().header();
         let samples: usize = header.spans.iter().map(|span| span.len()).sum();
-        header.channels.iter().zip(raw_rms(track.signal())).map(move |(channel, rms)| {
-            json!({"name": channel.name, "kind": track.kind().name(), "unit": header.unit, "rate": header.rate, "samples": samples, "rms": rms, "status": channel.status.name()})
+        header.channels.iter().zip(raw_amplitudes(track.signal())).map(move |(channel, (rms, sd))| {
+            json!({"name": channel.name, "kind": track.kind().name(), "unit": header.unit, "rate": header.rate, "samples": samples, "rms": rms, "sd": sd, "muscle": track.muscle(), "status": channel.status.name()})
         })
     });
     let emg = numbered(opened).filter(|(_, track)| track.kind() == TrackKind::Emg);
@@ -91,21 +98,28 @@ fn as_json(opened: &Opened) -> Value {
 
 fn track_row(first: usize, track: &Track) -> Vec<String> {
     let header = track.signal().header();
-    let mut rms = raw_rms(track.signal());
-    rms.sort_by(f64::total_cmp);
+    let (rms, sd): (Vec<_>, Vec<_>) = raw_amplitudes(track.signal()).into_iter().unzip();
+    let median = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        format!("{} {}", significant(values[values.len() / 2], 4), header.unit)
+    };
     let (numbers, name) = match header.channels.len() {
         1 => (first.to_string(), header.channels[0].name.clone()),
         count => (format!("{first}-{}", first + count - 1), format!("{} …", header.channels[0].name)),
     };
     let gaps =
         if header.spans.len() > 1 { format!(" in {} stretches", header.spans.len()) } else { String::new() };
-    let rms = format!("{} {}", significant(rms[rms.len() / 2], 4), header.unit);
+    let name = match track.muscle().filter(|&muscle| muscle != name && track.grid().is_none()) {
+        Some(muscle) => format!("{name}, over {muscle}"),
+        None => name,
+    };
     vec![
         numbers,
         track.kind().name().into(),
         format!("{} Hz", (header.rate * 1e3).round() / 1e3),
         format!("{:.2} s{gaps}", header.duration()),
-        rms,
+        median(rms),
+        median(sd),
         name,
     ]
 }
@@ -138,10 +152,10 @@ fn as_text(file: &str, opened: &Opened) -> Vec<String> {
         format!("{file}: {}{}", opened.format, if recording.is_simulated() { ", simulated" } else { "" }),
         String::new(),
     ];
-    let header = ["channels", "kind", "rate", "length", "median RMS", "name"].map(String::from).into();
+    let header = ["channels", "kind", "rate", "length", "median RMS", "SD", "name"].map(String::from).into();
     lines.extend(view::table(
         [header].into_iter().chain(numbered(opened).map(|(first, track)| track_row(first, track))),
-        "llrrrl",
+        "llrrrrl",
     ));
     for (track, number) in recording.tracks_of(TrackKind::Emg).zip(1..) {
         lines.extend(track.grid().map(|grid| grid_lines(number, track, grid)).unwrap_or_default());

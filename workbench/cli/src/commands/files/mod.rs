@@ -8,10 +8,11 @@ use std::path::Path;
 
 use myogrid_core::Result;
 use myogrid_formats::Opened;
+use myogrid_host::Catalog;
+use myogrid_pipeline::RecordingOptions;
 use myogrid_runner::open_recording;
 
 use super::Status;
-use crate::arguments::{Plugins, Reading, recording_options};
 use crate::view;
 
 #[derive(clap::Subcommand)]
@@ -19,7 +20,7 @@ pub enum Command {
     /// Show what is in a file, and what had to be assumed
     Info(info::Arguments),
     /// Write a recording in another format
-    Convert(convert::Arguments),
+    Convert(Box<convert::Arguments>),
     /// Write a study as an EMG-BIDS data set, with its results as derivatives
     Export(export::Arguments),
 }
@@ -33,8 +34,8 @@ pub fn run(command: &Command) -> Result<Status> {
 }
 
 /// Reads a recording, and tells of what was assumed.
-fn open(file: &Path, reading: &Reading, plugins: &Plugins) -> Result<Opened> {
-    let opened = open_recording(&plugins.catalog()?, file, &recording_options(&reading.given())?.read)?;
+fn open(file: &Path, options: &RecordingOptions, catalog: &Catalog) -> Result<Opened> {
+    let opened = open_recording(catalog, file, &options.read)?;
     opened.warnings.iter().for_each(|warning| view::warning(format_args!("{}: {warning}", file.display())));
     Ok(opened)
 }

@@ -8,7 +8,7 @@ use myogrid_core::{Result, bail, ensure};
 use myogrid_files::limits::{DAMAGED, MAX_BYTES, MAX_DEPTH};
 use myogrid_files::numbers::{Matrix, NumberType, Numbers};
 
-use super::array::{Array, Variables};
+use crate::array::{Array, Variables};
 
 const HEADER: usize = 128;
 const TAG: usize = 8;
@@ -17,6 +17,7 @@ const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
 const MAX_CELLS: usize = 1 << 20;
 
+/// Whether a file that starts so was saved with `-v6` or `-v7`.
 pub fn is_version_5(start: &[u8]) -> bool {
     matches!(start.get(124..HEADER), Some(b"\x00\x01IM" | b"\x01\x00MI"))
 }
@@ -97,7 +98,7 @@ impl<'a> Cursor<'a> {
         let dimensions = self.numbers()?;
         ensure!((2..=64).contains(&dimensions.len()), "{DAMAGED}");
         let dimensions = dimensions.to_vec();
-        let name = String::from_utf8_lossy(self.element()?.1).into_owned();
+        let name = myogrid_files::text::field(self.element()?.1);
         let (rows, count) = (dimensions[0] as usize, dimensions.iter().product::<f64>() as usize);
         let array = match class {
             1 => {

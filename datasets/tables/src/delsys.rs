@@ -1,12 +1,12 @@
 //! Delsys Trigno exports, from EMGworks and Trigno Discover. Each column is packed from the top at its own rate.
 
-use myogrid_core::{Result, ensure, montage};
+use myogrid_core::{Result, TrackKind, ensure, montage};
 use myogrid_files::limits::{self, DAMAGED};
 use myogrid_files::text;
 use myogrid_import::timeline::Timeline;
 use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace, units};
 
-use super::table::Table;
+use crate::table::Table;
 
 /// Every rate is a whole number of samples in this many seconds.
 const FRAME: f64 = 0.0135;
@@ -148,7 +148,7 @@ pub fn read(mut table: Table, options: &ReadOptions) -> Result<RecordingBuilder>
         builder.warnings.extend(timeline.warning());
         let trace = Trace { rate: snapped(timeline.rate), ..timeline.trace(&name, &unit, samples) };
         if is_emg && (units::microvolts(&unit).is_some() || units::is_unstated(&unit)) {
-            builder.push_emg(vec![trace], montage::BIPOLAR, None)?;
+            builder.push_emg(vec![Trace { kind: Some(TrackKind::Emg), ..trace }], montage::BIPOLAR, None)?;
         } else {
             builder.push_other(trace)?;
         }

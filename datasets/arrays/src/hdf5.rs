@@ -1,9 +1,9 @@
 //! The objects of an HDF5 file as MATLAB's values. MAT v7.3 marks each with its class.
 
-use myogrid_core::store::{Content, Object};
+use myogrid_core::store::{Content, Object, SOFT_LINK, UNREAD_FILTER};
 use myogrid_files::numbers::{Matrix, Numbers};
 
-use super::array::{Array, Variables};
+use crate::array::{Array, Variables};
 
 const NUMERIC: [&str; 11] =
     ["double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "logical"];
@@ -32,7 +32,14 @@ pub fn variables(group: &Object, is_matlab: bool) -> Variables<'_> {
 fn array(object: &Object, is_matlab: bool) -> Array<'_> {
     let attribute =
         |wanted: &str| object.attributes.iter().find(|(name, _)| name == wanted).map(|(_, value)| value);
-    let class = attribute("MATLAB_class").map(|class| array(class, false).strings().concat());
+    let said = |wanted: &str| attribute(wanted).map(|value| array(value, false).strings().concat());
+    if let Some(path) = said(SOFT_LINK) {
+        return Array::Link(path);
+    }
+    if let Some(filter) = said(UNREAD_FILTER) {
+        return Array::Unread { filter, length: object.shape.iter().copied().max().unwrap_or(0) };
+    }
+    let class = said("MATLAB_class");
     // The data of an empty array are its dimensions.
     if attribute("MATLAB_empty").is_some_and(|flag| array(flag, false).scalar() != Some(0.0))
         || attribute("MATLAB_sparse").is_some()

@@ -4,7 +4,7 @@ use myogrid_core::{Grid, Result, montage};
 use myogrid_import::grids::{self, places};
 use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
 
-use super::array::{Array, Variables};
+use crate::array::{Array, Variables};
 
 pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let rate = options.rate_or_ask(signal.get("fsamp").scalar())?;

@@ -4,9 +4,12 @@ use std::borrow::Cow;
 
 use myogrid_core::{Result, bail, ensure};
 use myogrid_files::{limits, sheet};
+use myogrid_import::stated::{self, Property};
 
 /// How far down the numbers must start: Delsys writes a line for each signal above them.
 const MAX_HEADING: usize = 1000;
+/// A column with more texts than this holds no comments.
+pub const MAX_TEXTS: usize = 10_000;
 const MISSING: [&str; 8] = ["nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"];
 
 #[derive(Default)]
@@ -15,6 +18,8 @@ pub struct Column {
     pub values: Vec<f64>,
     /// The line and text of its first cell that is no number.
     pub stray: Option<(usize, String)>,
+    /// Each row at which a new text starts, with that text.
+    pub texts: Vec<(usize, String)>,
 }
 
 impl Column {
@@ -37,6 +42,8 @@ impl Column {
 pub struct Table {
     /// The rows above the numbers that are not empty.
     pub heading: Vec<Vec<String>>,
+    /// The line of each of these, as it is written.
+    pub heading_lines: Vec<String>,
     pub columns: Vec<Column>,
     pub rows: usize,
     pub separator: u8,
@@ -85,7 +92,7 @@ impl Marks {
     }
 }
 
-fn is_missing(cell: &str) -> bool {
+pub fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
@@ -107,6 +114,15 @@ fn numbers_in(row: &sheet::Row) -> usize {
     // A row of units has a dash for each channel without one.
     let is_only_dashes = row.cells.iter().all(|cell| cell == "-" || !is_number(&cell));
     if numbers * 2 > filled && !is_comment(&row.cells[0]) && !is_only_dashes { numbers } else { 0 }
+}
+
+/// Whether a row that is mostly numbers states something, as `Range=`, `Rate` and the row under `frequency` do.
+fn is_statement(rows: &[sheet::Row], index: usize) -> bool {
+    let first = &rows[index].cells[0];
+    let is_rate = |cell: &String| matches!(stated::property(cell), Some((Property::Rate, _)));
+    let is_alone = rows.get(index + 1).is_some_and(|next| numbers_in(next) == 0);
+    let names_rate = index > 0 && rows[index - 1].cells.iter().any(is_rate);
+    first.ends_with(['=', ':']) || stated::property(first).is_some() || (is_alone && names_rate)
 }
 
 /// The start of the text, in whole lines.
@@ -156,8 +172,9 @@ fn tabbed(content: &str) -> String {
 }
 
 impl Table {
-    pub fn parse(content: &str) -> Result<Self> {
-        let separator = separator(opening(content));
+    /// `first_line` is the number in the file of the text's first line.
+    pub fn parse(content: &str, first_line: usize) -> Result<Self> {
+        let (separator, written) = (separator(opening(content)), content);
         let ends_whole = content.ends_with('\n');
         let (content, mark) = if separator == b' ' {
             (Cow::Owned(tabbed(content)), b'\t')
@@ -165,8 +182,11 @@ impl Table {
             (Cow::Borrowed(content), separator)
         };
         let top: Vec<_> = sheet::rows(opening(&content), mark).collect();
-        let widest = top.iter().map(numbers_in).max().unwrap_or(0);
-        let Some(mut first) = top.iter().position(|row| numbers_in(row) * 2 > widest) else {
+        let count_numbers =
+            |index| Some(numbers_in(&top[index])).filter(|&n| n > 0 && !is_statement(&top, index));
+        let numbers: Vec<_> = (0..top.len()).map(|index| count_numbers(index).unwrap_or(0)).collect();
+        let widest = numbers.iter().copied().max().unwrap_or(0);
+        let Some(mut first) = numbers.iter().position(|count| count * 2 > widest) else {
             bail!("there are no rows of numbers in it, so {}", myogrid_files::limits::UNKNOWN);
         };
         // pandas and MATLAB name columns by counting them.
@@ -183,9 +203,11 @@ impl Table {
             first += 1;
         }
         let heading = top[..first].iter().map(|row| row.cells.clone()).collect();
-        let mut table = Self { heading, separator, ..Self::default() };
+        let lines: Vec<_> = written.lines().take(top[first].line).collect();
+        let heading_lines = top[..first].iter().map(|row| lines[row.line - 1].to_owned()).collect();
+        let mut table = Self { heading, heading_lines, separator, ..Self::default() };
         let body = content.split_inclusive('\n').take(top[first].line - 1).map(str::len).sum::<usize>();
-        table.fill(&content[body..], top[first].line, mark, ends_whole)?;
+        table.fill(&content[body..], first_line + top[first].line - 1, mark, ends_whole)?;
         Ok(table)
     }
 
@@ -203,7 +225,8 @@ impl Table {
             if record.iter().all(|cell| cell.trim().is_empty()) || is_comment(&record[0]) {
                 continue;
             }
-            widths = (widths.1, record.len());
+            // Some programs end each line but the last with a separator.
+            widths = (widths.1, record.len() - usize::from(record[record.len() - 1].trim().is_empty()));
             ensure!(
                 self.columns.len().max(record.len()).saturating_mul(self.rows) <= 16 * body.len(),
                 "line {line}: the rows differ greatly in length; keep only the table of samples in the file"
@@ -214,8 +237,13 @@ impl Table {
                     continue;
                 }
                 let value = marks.number(cell, line).or_else(|| marks.number(&sheet::clean(cell), line));
-                if value.is_none() && column.stray.is_none() && !is_missing(cell) {
-                    column.stray = Some((line, cell.chars().take(40).collect()));
+                if value.is_none() && !is_missing(cell) {
+                    column.stray.get_or_insert_with(|| (line, cell.chars().take(40).collect()));
+                    let goes_on = column.values.len() == self.rows
+                        && column.texts.last().is_some_and(|last| last.1 == cell);
+                    if !goes_on && column.texts.len() < MAX_TEXTS {
+                        column.texts.push((self.rows, cell.into()));
+                    }
                 }
                 column.values.resize(self.rows, f64::NAN);
                 column.values.push(value.unwrap_or(f64::NAN));

@@ -1,21 +1,25 @@
-//! The three last columns in which `myogrid live` lists a recording's events and facts, from the top row down.
+//! The last columns of a CSV file, in which myogrid lists a recording's events and facts, from the top row down.
 
 use std::collections::BTreeMap;
 
 use myogrid_core::{Event, Result};
 use myogrid_files::{sheet, text};
 
-pub const HEADER: [&str; 3] = ["event time [s]", "event", "fact"];
+/// Their names. `myogrid live` writes only the first three.
+pub const HEADER: [&str; 4] = ["event time [s]", "event", "fact", "event duration [s]"];
 
+/// What these columns say.
 #[derive(Default)]
 pub struct Remarks {
+    /// The markers and annotations.
     pub events: Vec<Event>,
+    /// The named facts.
     pub facts: BTreeMap<String, String>,
 }
 
 impl Remarks {
     /// The cells of each row that has any, ready for a comma-separated line.
-    pub fn rows(&self) -> Vec<[String; 3]> {
+    pub fn rows(&self) -> Vec<[String; 4]> {
         let quoted = |words: &str| match text::inert(words) {
             plain if plain.chars().all(|c| c.is_alphanumeric() || "_=.".contains(c)) => plain,
             other => format!("\"{}\"", other.replace('"', "\"\"")),
@@ -26,20 +30,27 @@ impl Remarks {
                 event.map(|event| event.onset.to_string()),
                 event.map(|event| quoted(&event.text)),
                 fact.map(|(name, value)| quoted(&format!("{name}={value}"))),
+                event.and_then(|event| event.duration).map(|duration| duration.to_string()),
             ]
             .map(Option::unwrap_or_default)
         };
         (0..self.events.len().max(self.facts.len())).map(row).collect()
     }
 
-    fn take(&mut self, [time, words, fact]: [String; 3], line: usize) -> Result<()> {
+    fn take(&mut self, [time, words, fact, duration]: [String; 4], line: usize) -> Result<()> {
         if !(time.is_empty() && words.is_empty()) {
             let onset = text::written_number(&time).ok_or_else(|| {
                 format!("line {line}: `{time}` is not the time of an event; give it in seconds, or remove the event")
             })?;
-            self.events.push(Event { onset, duration: None, text: words.trim_start_matches('\'').into() });
+            self.events.push(Event {
+                onset,
+                duration: text::written_number(&duration),
+                text: words.trim_start_matches('\'').into(),
+            });
         }
-        self.facts.extend(fact.split_once('=').map(|(name, value)| (name.into(), value.into())));
+        self.facts.extend(
+            fact.trim_start_matches('\'').split_once('=').map(|(name, value)| (name.into(), value.into())),
+        );
         Ok(())
     }
 }
@@ -75,7 +86,7 @@ pub fn split_off(content: &str) -> Result<Option<(String, Remarks)>> {
     let (mut lines, mark) = (content.split_inclusive('\n').enumerate(), char::from(separator));
     samples.extend(lines.by_ref().take(header).map(|(_, line)| line));
     for (index, line) in lines {
-        let (mut ours, start): ([String; 3], _) = (Default::default(), samples.len());
+        let (mut ours, start): ([String; 4], _) = (Default::default(), samples.len());
         for (column, cell) in written_cells(line, separator).enumerate() {
             match roles.get(column).copied().flatten() {
                 Some(role) if index > header && !cell.is_empty() => ours[role] = unquoted(cell, separator),

@@ -5,7 +5,7 @@ use myogrid_files::limits;
 use myogrid_import::grids::places;
 use myogrid_import::{Assumption, GridChoice, ReadOptions, RecordingBuilder, Trace, grids};
 
-use super::array::{Array, Variables};
+use crate::array::{Array, Variables};
 
 pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let &Array::Cell { rows, ref cells } = variables.get("SIG") else { bail!("`SIG` is not a cell") };

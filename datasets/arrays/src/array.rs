@@ -13,6 +13,13 @@ pub enum Array<'a> {
         cells: Vec<Array<'a>>,
     },
     Struct(Variables<'a>),
+    /// Another name for what has this path in the file.
+    Link(String),
+    /// A dataset of this length, compressed by a filter that is not read.
+    Unread {
+        filter: String,
+        length: usize,
+    },
     /// Anything that holds no signal: sparse and complex arrays, objects.
     Other,
 }

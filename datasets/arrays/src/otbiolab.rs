@@ -5,7 +5,7 @@ use myogrid_files::numbers::Matrix;
 use myogrid_files::text;
 use myogrid_import::{ReadOptions, RecordingBuilder, Trace, grids, units};
 
-use super::array::{Array, Variables};
+use crate::array::{Array, Variables};
 
 pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let (descriptions, default_unit) =
