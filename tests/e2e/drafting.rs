@@ -41,7 +41,9 @@ fn init_reads_the_names_says_what_it_could_not_and_never_overwrites() {
 fn check_lists_every_problem_at_once_each_with_its_line() {
     let lab = Lab::new();
     let hold = || Hold::new(20.0, 3.0);
-    ["a", "b", "c", "d"].iter().for_each(|name| lab.store(&format!("{name}.h5"), &small(1, hold())));
+    for (name, seed) in ["a", "b", "c", "d"].into_iter().zip(1..) {
+        lab.store(&format!("{name}.h5"), &small(seed, hold()));
+    }
     let other = |grid, rate| {
         record(Anatomy { units: 20, ..anatomy(1, grid) }, &Trial { rate, ..Trial::new(1, vec![hold()]) })
             .recording

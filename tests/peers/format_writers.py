@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
+import laboratory_writers as laboratory
 import numpy as np
 import pandas as pd
 import pyedflib
@@ -358,6 +359,57 @@ def npz(path, truth):
     np.savez_compressed(path, emg=np.asfortranarray(truth.emg), force=truth.force, fs=truth.rate)
 
 
+def names_of(truth):
+    return [f"EMG {number}" for number in range(1, truth.width + 1)] + ["Force"]
+
+
+def c3d(path, truth, is_float):
+    stored = np.column_stack([truth.counts, np.round(truth.force * 100)]) + 7
+    analog = {
+        "LABELS": names_of(truth),
+        "UNITS": ["mV"] * truth.width + ["N"],
+        "SCALE": [STEP / 500] * truth.width + [0.02],
+        "OFFSET": [7] * (truth.width + 1),
+        "GEN_SCALE": 0.5,
+    }
+    stored = stored.astype(np.float32 if is_float else np.int16)
+    laboratory.c3d(path, stored, analog, truth.rate, 16, SUBJECTS={"NAMES": [PERSON]})
+
+
+def xdf(path, truth):
+    stamps, names = 100 + np.arange(len(truth.emg)) / truth.rate, names_of(truth)
+    channels = [(name, "microvolts") for name in names[:-1]]
+    laboratory.xdf(
+        path,
+        laboratory.xdf_stream(1, "Amplifier", "EMG", truth.rate, stamps, truth.emg.astype("f4"), channels),
+        laboratory.xdf_stream(
+            2, "Cell", "Force", truth.rate, stamps + 5, truth.force[:, None], [("Force", "N")], [(105, -5)]
+        ),
+        laboratory.xdf_stream(3, "Keys", "Markers", 0, [100.01], ["go"]),
+    )
+
+
+def labchart_mat(path, truth):
+    block, count = [*(truth.emg.T / 1e6), truth.force], truth.width
+    units, rates = ["V"] * count + ["N"], [truth.rate] * (count + 1)
+    laboratory.labchart_mat(path, [block], names_of(truth), units, rates, [739000], [(1, 20, "go")])
+
+
+def labchart_text(path, truth):
+    rows = [["Interval=", f"{1 / truth.rate} s"], ["ChannelTitle=", *names_of(truth)]]
+    rows += [["Range=", *["5.000 mV"] * truth.width, "500.0 N"]]
+    rows += [[index / truth.rate, *(row[:-1] / 1e3), row[-1]] for index, row in enumerate(truth.both)]
+    rows[10].append("#* go")
+    path.write_text("".join("\t".join(map(str, row)) + "\r\n" for row in rows))
+
+
+def noraxon_mat(path, truth):
+    units = ["uV"] * truth.width + ["N"]
+    laboratory.noraxon_mat(
+        path, zip(names_of(truth), units, [truth.rate] * len(units), truth.both.T, strict=True)
+    )
+
+
 def sensor_frames(counts):
     """The wireless sensor's bytes for rows of EMG and envelope counts."""
     return np.column_stack([np.full(len(counts), 0xFFFF), counts]).astype(">u2").tobytes()
@@ -402,10 +454,19 @@ WRITERS = {
     "bundle.npz": npz,
 }
 
+LABORATORY_WRITERS = {
+    "integers.c3d": lambda path, truth: c3d(path, truth, False),
+    "floats.c3d": lambda path, truth: c3d(path, truth, True),
+    "streams.xdf": xdf,
+    "labchart.mat": labchart_mat,
+    "labchart.txt": labchart_text,
+    "noraxon.mat": noraxon_mat,
+}
+
 if __name__ == "__main__":
     time, channel = np.mgrid[:64, :4]
     planted = ((time * 37 + channel * 101) % 201 - 100) * STEP
-    for name, write in WRITERS.items():
+    for name, write in (WRITERS | LABORATORY_WRITERS).items():
         write(
             Path(sys.argv[1]) / name,
             Truth(planted, np.arange(64) / 4, np.arange(1, 5)[:, None], "ELSCH004", 10),

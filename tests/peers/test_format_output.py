@@ -74,10 +74,10 @@ def exported(lab):
     np.save(lab / "c.npy", COUNTS[:, :7])
     (lab / "study.toml").write_text('name = "Simulated"\n[options]\nfrom = 0\nforce = "none"')
     (lab / "recordings.csv").write_text(
-        "file,subject,condition,level,sex,grid,orientation,rate,montage\n"
+        "file,subject,condition,level,sex,grid,orientation,rate,montage,emg_scale\n"
         f"{PERSON}.otb+,007,before,20,F,,90,,\n"
         "b.bdf,007,after,12.5,F,HD10MM0804,,,\n"
-        "c.npy,S-2,before,20,M,ELSCH008,,2000,single-differential\n"
+        "c.npy,S-2,before,20,M,ELSCH008,,2000,single-differential,0.5\n"
     )
     lab.run("run", "study.toml")
     lab.run("export", "study.toml")

@@ -132,7 +132,7 @@ def test_otb_grids_span_and_share_adapters_and_lost_samples_are_told(lab):
     info = lab.json("info", "a.otb+")
     found = [(grid["name"], grid["first_channel"], grid["muscle"]) for grid in info["grids"]]
     assert found == [("GR08MM1305", 1, "Biceps"), ("HD10MM0804", 65, None), ("HD10MM0804", 97, None)]
-    assert "in 1 places, first at 0.250 s" in info["warnings"][0]
+    assert "lost samples at 0.250 s" in info["warnings"][0]
     assert_allclose(channels(lab, "a.otb+")[:128], COUNTS.T * STEP, rtol=1e-6)
 
 

@@ -51,7 +51,7 @@ def test_channels_left_out_of_an_export_leave_holes_and_shift_nothing(lab):
     write_export(lab / "a.mat", DATA[:, :6], grid_labels([1, 2, 4, 5, 6, 8], "ELSCH008"))
     info = lab.json("info", "a.mat")
     assert info["grids"][0]["layout"] == [[1], [2], [None], [3], [4], [5], [None], [6]]
-    assert "only 6 of the 8" in info["warnings"][0]
+    assert "lacks channels 3, 7 of ELSCH008" in info["warnings"][0]
 
 
 def test_an_unknown_wiring_is_asked_for_not_guessed(lab):

@@ -22,7 +22,11 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBui
         ends.len() == starts.len() && rates.len() == starts.len(),
         "its tables differ in size, so {DAMAGED}"
     );
-    let unit_names = variables.get("unittext").strings();
+    let mut unit_names = variables.get("unittext").strings();
+    // SciPy saves a column of single letters as one word.
+    if unit_names.len() == 1 && unit_numbers.iter().any(|&number| number > 1.0) {
+        unit_names = unit_names[0].chars().map(String::from).collect();
+    }
 
     let (mut blocks, mut left) = (Vec::new(), data.len());
     for block in 0..starts.len() / channels {

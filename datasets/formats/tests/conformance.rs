@@ -1,6 +1,6 @@
 //! What every reader must do, checked on one small simulated recording in each format.
 //!
-//! `tests/peers/format_writers.py` wrote the fixtures.
+//! `tests/peers/format_writers.py` wrote the fixtures. Those of a version are myogrid's own, and are never written again.
 
 use std::alloc::System;
 use std::fs;
@@ -20,7 +20,7 @@ static MEMORY: cap::Cap<System> = cap::Cap::new(System, 256 << 20);
 
 const BIDS: &str = "bids/sub-01/emg/sub-01_task-hold_emg.bdf";
 /// The formats whose container is parsed by myogrid, or by a library that bounds its memory.
-const PARSED: [&str; 17] = [
+const PARSED: [&str; 25] = [
     "plus.otb+",
     "four.otb4",
     "plus.bdf",
@@ -38,6 +38,14 @@ const PARSED: [&str; 17] = [
     "module",
     "matrix.npy",
     "bundle.npz",
+    "integers.c3d",
+    "floats.c3d",
+    "streams.xdf",
+    "labchart.mat",
+    "labchart.txt",
+    "noraxon.mat",
+    "own-v1.mat",
+    "own-v1.npz",
 ];
 const HDF5: [&str; 4] = ["otbiolab73.mat", "muedit73.mat", "demuse73.mat", "matrix.h5"];
 /// The wireless sensor has one channel of 12 bits and no force, so its formats hold a signal of their own.
@@ -121,7 +129,7 @@ fn the_sensors_formats_give_the_planted_microvolts_and_take_the_options() {
 #[test]
 fn what_a_format_does_not_state_is_asked_for_or_assumed_aloud() {
     let no_unit = ["muedit", "demuse", "packed", "unpacked", "module", "matrix.mat", "matrix.npy", "bundle"];
-    let has_grid = ["plus.otb", "four", "otbiolab", "muedit", "demuse", "bids"];
+    let has_grid = ["plus.otb", "four", "otbiolab", "muedit", "demuse", "bids", "own"];
     for name in all() {
         let warnings = read(name, needed(name)).warnings.join("\n");
         let is_among = |starts: &[&str]| starts.iter().any(|start| name.starts_with(start));

@@ -30,9 +30,19 @@ pub fn by_times(
         .or([1.0, 1e-3, 1e-6, 60.0].into_iter().find(fits_stated))
         .or(UNIX_MILLISECONDS.contains(&first).then_some(1e-3));
     let times: Vec<_> = values.iter().map(|time| time * unit.unwrap_or(1.0)).collect();
+    let mean = if values.len() > 1 { mean_rate(unit.unwrap_or(1.0)) } else { f64::NAN };
     let timeline = match (Timeline::new(&times), stated) {
         (Ok(timeline), Some(rate)) if (timeline.rate / rate - 1.0).abs() < 0.002 => timeline.at(stated),
-        (_, Some(rate)) if values.len() > 1 && (mean_rate(unit.unwrap_or(1.0)) / rate - 1.0).abs() < 0.02 => {
+        (_, Some(rate)) if (mean / rate - 1.0).abs() < 0.02 => return Ok(None),
+        (Ok(timeline), Some(rate))
+            if timeline.rate > 1.5 * mean.max(rate) && fits_stated(&unit.unwrap_or(1.0)) =>
+        {
+            let missing = values.len() as f64 * (1.0 / mean - 1.0 / rate);
+            if missing > 0.5 {
+                builder.warnings.push(format!(
+                    "the times span {missing:.1} s more than the samples do at {rate} Hz, so some were lost"
+                ));
+            }
             return Ok(None);
         }
         (Ok(timeline), _) => {

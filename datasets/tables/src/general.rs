@@ -206,6 +206,11 @@ fn seconds_before(columns: &Columns, rate: f64) -> Option<f64> {
 pub fn read(mut table: Table, options: &ReadOptions, builder: &mut RecordingBuilder) -> Result<Segment> {
     builder.warnings.append(&mut table.warnings);
     ensure!(!table.columns.is_empty(), "it has no whole row of samples, so {}", limits::TRUNCATED);
+    let is_count =
+        |cell: &String| cell.is_empty() || stated::quantity(cell).is_some_and(|(_, word)| word == "samples");
+    if table.heading.pop_if(|row| row.iter().all(is_count)).is_some() {
+        table.heading_lines.pop();
+    }
     let header = Header::read(&table);
     drop_row_of_counts(&mut table, &header);
     let mut columns = labelled(table, &header, &mut builder.warnings)?;

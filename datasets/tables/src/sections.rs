@@ -49,7 +49,7 @@ impl Section<'_> {
 }
 
 /// A line of text among the numbers starts a section if it repeats a line of the first heading, or if it follows
-/// an empty line and has more text under it. Any other is a fault, which the table's reader reports.
+/// an empty line and has a row of labels under it. Any other is a fault, which the table's reader reports.
 pub fn split(content: &str) -> Result<Vec<Section<'_>>> {
     let mut sections = vec![Section { text: content, line: 1, is_repeat: false }];
     // The first cells of the section's lines of text, and the two lines before this one that are not empty.
@@ -60,12 +60,8 @@ pub fn split(content: &str) -> Result<Vec<Section<'_>>> {
         if !is_blank && is_text(line) {
             if before.iter().all(|line| !is_text(line) && is_numbers(line)) {
                 let has_heading = || {
-                    content[at..]
-                        .lines()
-                        .take(6)
-                        .filter(|line| is_text(line) || line.starts_with(SEPARATORS))
-                        .count()
-                        > 2
+                    let lines = content[at..].lines().take(6).filter(|line| !is_numbers(line));
+                    lines.skip(1).any(|line| cells(line).count() > 1)
                 };
                 let is_repeat = heading.contains(&first_cell(line));
                 if is_repeat || (follows_blank && has_heading()) {

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use myogrid_core::{COUNTS, Error, MICROVOLT, Result, Table};
+use myogrid_core::{Result, Table};
 use myogrid_pipeline::{
-    EMG_UNIT, PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings,
-    warnings_column, with_reasons_as_warnings,
+    PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings, warnings_column,
+    with_reasons_as_warnings,
 };
 use myogrid_runner::{
     BatchItem, BatchOutcome, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
@@ -16,20 +16,8 @@ use serde_json::json;
 
 use crate::analysis::Analysis;
 use crate::consistency::{after_run, copies, one_name_for_several_muscles};
+use crate::counts;
 use crate::results::{Analysed, Results};
-
-const MIXED_UNITS: &str = "its EMG is in converter counts and that of other recordings is in µV, so their amplitudes do not \
-    compare; give the µV of one count with `--scale`, or in a column `scale` of the list";
-
-fn is_in_counts(outcome: &Outcome) -> bool {
-    outcome.tables.get("summary").is_some_and(|summary| summary.text(EMG_UNIT, 0) == COUNTS)
-}
-
-/// A maximal effort may have been recorded with its force alone.
-fn has_emg(outcome: &Outcome) -> bool {
-    let columns = outcome.tables.get("summary").map_or(&[][..], Table::columns);
-    columns.iter().any(|column| column.is_measure() && column.unit() == MICROVOLT)
-}
 
 impl Analysis {
     /// Runs everything with no cache. A recording that fails is listed in the results, and the others go on.
@@ -55,13 +43,8 @@ impl Analysis {
             ..Results::default()
         };
         let (mut summaries, mut layout, interner) = (Vec::new(), None, TableInterner::default());
-        let has_voltages =
-            made.outcomes.iter().flatten().any(|outcome| !is_in_counts(outcome) && has_emg(outcome));
+        let has_voltages = made.outcomes.iter().flatten().any(counts::has_voltages);
         for (item, outcome) in self.batch.items.iter().zip(made.outcomes) {
-            let outcome = outcome.and_then(|outcome| match has_voltages && is_in_counts(&outcome) {
-                true => Err(Error::new(MIXED_UNITS).in_file(&item.path)),
-                false => Ok(outcome),
-            });
             let mut outcome = match outcome {
                 Ok(outcome) => outcome,
                 Err(error) => {
@@ -69,6 +52,9 @@ impl Analysis {
                     continue;
                 }
             };
+            if has_voltages {
+                counts::withhold_amplitudes(&mut outcome)?;
+            }
             let summary = outcome.tables.remove("summary").unwrap_or_default();
             if let Some(warning) = one_name_for_several_muscles(item, &summary) {
                 outcome.warnings.iter_mut().for_each(|warnings| warnings.push(warning.clone()));

@@ -5,6 +5,7 @@
 mod analysis;
 mod check;
 mod consistency;
+mod counts;
 mod csv;
 mod entry;
 mod factors;

@@ -60,6 +60,22 @@ impl Stretch {
         Self { rows, start: stamps[0] + mean - step * middle, step }
     }
 
+    /// The samples from its first to a time. The line is moved to the stamps of that second, since a rate can wander.
+    pub fn samples_until(&self, time: f64, stamps: &[f64]) -> f64 {
+        let (stamps, reach) = (&stamps[self.rows.clone()], (0.5 / self.step).clamp(1.0, 1e6) as usize);
+        let mut samples = (time - self.start) / self.step;
+        for _ in 0..2 {
+            let centre = (samples as usize).min(stamps.len() - 1);
+            let near =
+                (centre.saturating_sub(reach)..stamps.len().min(centre + reach + 1)).step_by(reach / 32 + 1);
+            let late =
+                near.clone().map(|index| stamps[index] - self.start - self.step * index as f64).sum::<f64>()
+                    / near.len() as f64;
+            samples = (time - self.start - late) / self.step;
+        }
+        samples
+    }
+
     pub fn end(&self) -> f64 {
         self.start + self.step * self.rows.len() as f64
     }

@@ -42,6 +42,7 @@ fn emg_streams(streams: &[Stream], options: &ReadOptions) -> Result<Vec<bool>> {
 
 /// A steady stream's samples at its stated rate, with gaps where it lost some.
 struct Placed {
+    stamps: Vec<f64>,
     stretches: Vec<Stretch>,
     timeline: Timeline,
 }
@@ -58,17 +59,18 @@ impl Placed {
             &Vec::from_iter(stretches.windows(2).map(loss)),
         )?;
         timeline.check(stream.channels.len())?;
-        Ok(Self { stretches, timeline })
+        Ok(Self { stamps: stream.stamps.clone(), stretches, timeline })
     }
 
     /// The seconds from the first sample, as the samples count them, of a time on the recorder's clock.
     fn time_of(&self, stamp: f64) -> f64 {
         let stretch = &self.stretches
             [self.stretches.partition_point(|stretch| stretch.start <= stamp).saturating_sub(1)];
-        let within = (stamp - stretch.start).clamp(0.0, (stretch.end() - stretch.start).max(0.0));
+        let samples = stretch.samples_until(stamp, &self.stamps);
+        let within = samples.clamp(0.0, stretch.rows.len() as f64);
         self.timeline.time_of(stretch.rows.start)
-            + within / stretch.step / self.timeline.rate
-            + (stamp - stretch.start - within)
+            + within / self.timeline.rate
+            + (samples - within) * stretch.step
     }
 
     /// The rate that the stamps imply, if they span long enough to tell.
@@ -92,15 +94,16 @@ pub fn read(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder> {
         );
     }
     let are_emg = emg_streams(&streams, options)?;
-    let first = Placed::new(&streams[are_emg.iter().position(|&is_emg| is_emg).unwrap_or(0)])?;
+    let leading = are_emg.iter().position(|&is_emg| is_emg).unwrap_or(0);
+    let first = Placed::new(&streams[leading])?;
     let mut traces = Vec::new();
-    for (stream, is_emg) in streams.into_iter().zip(are_emg) {
+    for (index, (stream, is_emg)) in streams.into_iter().zip(are_emg).enumerate() {
         if !is_steady(&stream) {
             add_markers(stream, &first, &mut builder);
             continue;
         }
         let placed = Placed::new(&stream)?;
-        let start = first.time_of(placed.stretches[0].start);
+        let start = if index == leading { 0.0 } else { first.time_of(placed.stretches[0].start) };
         let rows = stream.stamps.len() * stream.channels.len();
         limits::check_gaps(
             rows,
