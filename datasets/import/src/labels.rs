@@ -192,7 +192,7 @@ impl RecordingBuilder {
     }
 
     /// A channel with a bare name is EMG only if the file has none that is more clearly so.
-    fn set_aside_unlikely(&self, labels: &mut [Label]) {
+    fn set_aside_unlikely(&mut self, labels: &mut [Label]) {
         let is_voltage = |label: &Label| units::microvolts(&label.trace.unit).is_some();
         let candidates = || labels.iter().filter(|label| label.family != Family::Other);
         let has_voltage = candidates().any(is_voltage);
@@ -207,6 +207,18 @@ impl RecordingBuilder {
                 || (units::is_unstated(&label.trace.unit) && (is_clear || !has_voltage))
                 || (self.is_unit_given && !has_voltage && !units::is_other_quantity(&label.trace.unit));
             let is_slow = label.trace.rate < fastest.min(250.0);
+            let unit = &label.trace.unit;
+            if !has_fitting_unit
+                && label.family != Family::Other
+                && !has_voltage
+                && !units::is_unstated(unit)
+                && !units::is_known(unit)
+            {
+                let warning = format!(
+                    "`{unit}` is no unit that myogrid knows, so such channels are not taken for EMG; if they are, give `--unit`"
+                );
+                self.assume(Assumption::Unit, warning);
+            }
             let is_eeg = has_emg && is_on_scalp(&label.trace.name);
             if !has_fitting_unit || (!is_clear && (has_grid || is_slow || is_eeg)) {
                 label.family = Family::Other;

@@ -109,6 +109,10 @@ pub struct ReadOptions {
     pub averages_pairs: bool,
     /// Whether channels are excluded by their numbers, which hold only while they are in one track.
     pub names_bad_channels: bool,
+    /// Whether a step could pair single electrodes, which channels without names of their own may be.
+    pub may_be_electrodes: bool,
+    /// Whether that step has been told which to take.
+    pub step_picks_channels: bool,
 }
 
 impl ReadOptions {

@@ -46,14 +46,17 @@ impl RecordingBuilder {
 
     /// Channels stay together if they are said to lie on one muscle, or if the user wants their average.
     pub(crate) fn separate_pairs(&mut self, options: &ReadOptions) -> Result<()> {
-        if options.averages_pairs {
+        if options.averages_pairs || options.step_picks_channels {
             return Ok(());
         }
         let is_pairs =
             |block: &Block| block.kind == TrackKind::Emg && block.signal.header().montage == montage::BIPOLAR;
         for block in std::mem::take(&mut self.blocks) {
             let count = block.signal.width();
-            if !is_pairs(&block) || count == 1 || block.muscle.is_some() {
+            let is_confirmed =
+                options.says_bipolar() || options.channels.is_some() || !block.is_montage_assumed;
+            let are_electrodes = options.may_be_electrodes && !is_confirmed && !are_named(&block);
+            if !is_pairs(&block) || count == 1 || block.muscle.is_some() || are_electrodes {
                 self.blocks.push(block);
             } else if options.names_bad_channels {
                 self.warnings.push(format!(

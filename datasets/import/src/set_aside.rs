@@ -32,6 +32,13 @@ impl RecordingBuilder {
                 options.says_bipolar() || block.signal.header().montage == montage::BIPOLAR || is_few;
             let leaving = match block.standing {
                 Standing::Stated => Vec::new(),
+                // The user's numbers count every channel.
+                _ if are_pairs
+                    && grid.is_none()
+                    && (options.names_bad_channels || options.step_picks_channels) =>
+                {
+                    Vec::new()
+                }
                 _ if are_pairs && grid.is_none() => leaving_pairs(&block, &doubts),
                 _ => leaving_grid(&doubts, width, grid.map(Grid::channel_count)),
             };

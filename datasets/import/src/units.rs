@@ -4,7 +4,7 @@ use myogrid_core::PERCENT_MVC;
 
 /// How many µV one of this unit is; `None` if it is no voltage.
 pub fn microvolts(unit: &str) -> Option<f64> {
-    let lower = unit.trim().to_lowercase();
+    let lower = unit.trim().trim_end_matches('.').to_lowercase();
     let prefix = ["volts", "volt", "v"].iter().find_map(|name| lower.strip_suffix(name))?;
     match prefix.trim() {
         "" => Some(1e6),

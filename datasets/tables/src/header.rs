@@ -93,7 +93,7 @@ impl Header {
             return 1;
         }
         // Vicon gives a section's rate alone, under its title.
-        let has_sub_frames = rows.iter().take(4).flatten().any(|cell| stated::squeezed(cell) == "subframe");
+        let has_sub_frames = rows.iter().take(8).flatten().any(|cell| stated::squeezed(cell) == "subframe");
         if let Some(rate) = text::written_number(line).filter(|_| has_sub_frames) {
             self.found_rates = vec![(vec![rate], true)];
             return 1;

@@ -114,7 +114,8 @@ class Parameter:
     "numbers", "integers", or "file" (whose bytes the function gets).
 
     An `option` sets it for one recording, as a flag and as a column of the list of recordings. `title` is
-    what the methods paragraph then calls it.
+    what the methods paragraph then calls it. Once one that `names_channels` is set, a file's bipolar channels
+    reach the steps as one signal.
     """
 
     name: str
@@ -127,6 +128,7 @@ class Parameter:
     type: str = ""
     option: str | None = None
     title: str = ""
+    names_channels: bool = False
 
 
 @dataclass(frozen=True)

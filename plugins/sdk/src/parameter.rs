@@ -94,12 +94,19 @@ pub struct Parameter {
     pub option: Option<String>,
     /// What that option chooses, as the methods paragraph calls it, such as `bad channels`.
     pub title: String,
+    /// Whether it names channels. Once it is set, a file's bipolar channels reach the steps as one signal.
+    pub names_channels: bool,
 }
 
 impl Parameter {
     /// A parameter with no default and no limits.
     pub fn new(name: &str, kind: ParameterKind, help: &str) -> Self {
         Self { name: name.into(), kind, help: help.into(), ..Default::default() }
+    }
+
+    /// Declares that it names channels, of which the step must then see all.
+    pub fn naming_channels(self) -> Self {
+        Self { names_channels: true, ..self }
     }
 
     /// A number with a default and a unit.

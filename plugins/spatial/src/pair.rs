@@ -16,7 +16,7 @@ impl Step for Pair {
                 "electrodes",
                 "all",
                 "Two names or numbers, as in `EXG1,EXG2`; one, for a channel that is bipolar already; or `all`",
-            ))
+            ).naming_channels())
     }
 
     fn run(&self, call: &Call) -> Result<()> {

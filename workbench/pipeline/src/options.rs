@@ -85,10 +85,6 @@ impl RecordingOptions {
                     _ => bail!("`{value}` is no way to treat bipolar channels; use `separate` or `average`"),
                 }
             }
-            "bad" => {
-                self.read.names_bad_channels = value.contains(|c: char| c.is_ascii_digit());
-                self.for_steps.insert(name.into(), value.into());
-            }
             _ if OPTION_NAMES.contains(&name) => drop(self.for_steps.insert(name.into(), value.into())),
             _ => bail!("`{name}` is not a recording option; {}", suggest::remedy(name, OPTION_NAMES)),
         }

@@ -1,5 +1,6 @@
 //! A checked pipeline, with every parameter and connection resolved.
 
+use myogrid_import::ReadOptions;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
@@ -120,6 +121,26 @@ impl Plan {
             self.steps.truncate(first);
         }
         self
+    }
+
+    /// The options for reading a file, with what the steps need of its channels.
+    pub fn reading(&self, options: &ReadOptions) -> ReadOptions {
+        let mut options = options.clone();
+        for step in &self.steps {
+            for parameter in &step.spec.parameters {
+                let value = step.parameters.get(&parameter.name);
+                let has_numbers = match value {
+                    Some(Value::Numbers(numbers)) => !numbers.is_empty(),
+                    Some(Value::Text(text)) => text.contains(|c: char| c.is_ascii_digit()),
+                    _ => false,
+                };
+                options.names_bad_channels |= parameter.option.as_deref() == Some("bad") && has_numbers;
+                options.may_be_electrodes |= parameter.names_channels;
+                options.step_picks_channels |=
+                    parameter.names_channels && value != parameter.default_value().as_ref();
+            }
+        }
+        options
     }
 
     /// The plan as far as the step that makes a signal, and that signal. `name` is a step, or `STEP.OUTPUT`.

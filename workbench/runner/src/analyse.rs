@@ -33,7 +33,8 @@ fn run_grids(
     task: &Task,
     monitor: &dyn Monitor,
 ) -> Result<&'static str> {
-    let Task { path, read, plan, .. } = task;
+    let Task { path, plan, .. } = task;
+    let read = &plan.reading(&task.read);
     log::info!("analysing {}", path.display());
     let mut format = "";
     let mut run = |executor: &mut Executor, opened: Opened, grids: GridNumbers| {

@@ -7,9 +7,9 @@ use myogrid_core::{
     COUNTS, Channel, Grid, Header, MICROVOLT, Position, Recording, Result, Signal, Track, TrackKind, ensure,
     montage,
 };
-use myogrid_formats::Opened;
 use myogrid_formats::grids::places;
-use myogrid_pipeline::{Plan, RecordingOptions};
+use myogrid_formats::{Opened, ReadOptions};
+use myogrid_pipeline::Plan;
 
 use crate::pool::Pool;
 use crate::task::{InputHash, Task};
@@ -18,16 +18,15 @@ use crate::task::{InputHash, Task};
 pub fn with_signal_of_step(
     opened: &Opened,
     path: &Path,
-    options: &RecordingOptions,
-    plan: &Plan,
+    options: &ReadOptions,
+    plan: Plan,
     step: &str,
     pool: &Pool,
 ) -> Result<(Recording, Vec<String>)> {
     plan.as_far_as_signal(step)?;
-    let plan = plan.with_options(options, false)?;
     let task = Task {
         path: path.into(),
-        read: options.read.clone(),
+        read: options.clone(),
         plan,
         from_study: BTreeMap::new(),
         input_hash: InputHash::NotNeeded,

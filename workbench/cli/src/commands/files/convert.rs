@@ -64,15 +64,15 @@ pub fn run(Arguments { file, out, overwrite, step, reading, by_hand, steps }: &A
     check_target(out, *overwrite)?;
     let (catalog, options) =
         (steps.plugins.catalog()?, recording_options(&[reading.given(), by_hand.given()].concat())?);
-    let opened = super::open(file, &options, &catalog)?;
     if let Some(step) = step {
-        let plan = overrides.pipeline(&catalog)?.plan(&catalog)?;
+        let plan = overrides.pipeline(&catalog)?.plan(&catalog)?.with_options(&options, false)?;
+        let opened = super::open(file, &plan.reading(&options.read), &catalog)?;
         let (recording, warnings) =
-            with_signal_of_step(&opened, file, &options, &plan, step, &Pool::default())?;
+            with_signal_of_step(&opened, file, &options.read, plan, step, &Pool::default())?;
         warnings.iter().for_each(|warning| view::warning(format_args!("{}: {warning}", file.display())));
         write(out, &recording)?;
     } else {
-        write(out, &opened.recording)?;
+        write(out, &super::open(file, &options.read, &catalog)?.recording)?;
     }
     view::note(format_args!("Wrote {}", out.display()));
     Ok(Status::Done)

@@ -25,7 +25,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<Status> {
     let opened = super::open(
         &arguments.file,
-        &recording_options(&arguments.reading.given())?,
+        &recording_options(&arguments.reading.given())?.read,
         &arguments.plugins.catalog()?,
     )?;
     if arguments.json {

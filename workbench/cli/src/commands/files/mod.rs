@@ -7,9 +7,8 @@ mod info;
 use std::path::Path;
 
 use myogrid_core::Result;
-use myogrid_formats::Opened;
+use myogrid_formats::{Opened, ReadOptions};
 use myogrid_host::Catalog;
-use myogrid_pipeline::RecordingOptions;
 use myogrid_runner::open_recording;
 
 use super::Status;
@@ -34,8 +33,8 @@ pub fn run(command: &Command) -> Result<Status> {
 }
 
 /// Reads a recording, and tells of what was assumed.
-fn open(file: &Path, options: &RecordingOptions, catalog: &Catalog) -> Result<Opened> {
-    let opened = open_recording(catalog, file, &options.read)?;
+fn open(file: &Path, options: &ReadOptions, catalog: &Catalog) -> Result<Opened> {
+    let opened = open_recording(catalog, file, options)?;
     opened.warnings.iter().for_each(|warning| view::warning(format_args!("{}: {warning}", file.display())));
     Ok(opened)
 }
