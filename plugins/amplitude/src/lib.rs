@@ -1,4 +1,7 @@
-//! The `amplitude` step: root mean square and average rectified value.
+//! The `amplitude` step: root mean square and average rectified value. Also `peak-amplitude` and `regional`.
+
+mod peak;
+mod regional;
 
 use std::ops::Range;
 
@@ -9,7 +12,7 @@ use myogrid_dsp::selection::{averaged_channels, with_channel_choice};
 use myogrid_sdk::role::column;
 use myogrid_sdk::{Call, Column, Estimate, Input, Output, Parameter, Result, Step, StepSpec};
 
-myogrid_sdk::plugin!(linkable: Amplitude);
+myogrid_sdk::plugin!(linkable: Amplitude, peak::PeakAmplitude, regional::Regional);
 
 const NAMES: [&str; 2] = ["rms", "arv"];
 

@@ -1,6 +1,8 @@
 use myogrid_dsp::iir::bandpassed;
 use myogrid_dsp::lost::LOST;
+use myogrid_dsp::spans::FORCE_COURSE;
 use myogrid_dsp::spans::UNSTEADY;
+use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Error, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step, StepSpec,
     ensure, role,
@@ -14,6 +16,16 @@ use crate::steadiness::Source;
 use crate::time_series::TimeSeries;
 use crate::window::{Found, Window};
 
+/// How a window is found, under `conditions` that say that it was.
+fn found(conditions: &str) -> String {
+    format!(
+        "[[{conditions}&source=auto&?force_mean:A contraction ran from the force's reaching {{reached}} % of its plateau to the final release. ]]\
+         [[{conditions}&source=auto&!force_mean:With no force recorded, a contraction was the sustained part of the bout of EMG activity. ]]\
+         [[{conditions}&source=envelope:A contraction was the sustained part of the bout of EMG activity. ]]\
+         [[{conditions}:At each end, {{trim}} s were excluded.]]"
+    )
+}
+
 pub struct Contractions;
 
 impl Step for Contractions {
@@ -23,6 +35,7 @@ impl Step for Contractions {
             .column("from", "s", "The start of the analysis window")
             .column("to", "s", "The end of the analysis window")
             .column("contraction_start", "s", "When the contraction began")
+            .in_role(column::CONTRACTION_START)
             .column("contraction_end", "s", "When it was released")
             .measure(
                 "contraction_time",
@@ -30,14 +43,17 @@ impl Step for Contractions {
                 "From its start to task failure or the release, whichever is first",
             )
             .titled("Contraction time", "")
+            .in_role(column::TIME_TO_FAILURE)
             .column(
                 "force_mean",
                 "force_unit",
                 "Mean force over the window: as recorded if in % MVC, or else less its resting value",
             )
+            .in_role(column::MEAN_FORCE)
             .measure("force_cov", "%", "The force's coefficient of variation over the window")
             .titled("Force variation", "")
             .column("force_peak", "force_unit", "The highest smoothed force in the window")
+            .in_role(column::PEAK_FORCE)
             .column("force_unit", "", "The unit of the force channel")
             .column("warnings", "", "What is not steady in the window");
         let unsteady = Output::new(UNSTEADY, OutputKind::Table)
@@ -51,43 +67,75 @@ impl Step for Contractions {
                 .set_by(name)
                 .titled("window")
         };
-        StepSpec::new("contractions", "Finds each contraction from the force, or without one from the EMG's envelope")
-            .method(
-                "Unless a window was set manually, a contraction ran from the force's reaching {reached} % of its plateau to the \
-                 final release (without force, it was the sustained part of the bout of EMG activity), and {trim} s \
-                 were excluded at each end.[[unsteady=exclude: Any rest, overshoot or dip in the effort within the window \
+        StepSpec::new(
+            "contractions",
+            "Finds each contraction from the force, or without one from the EMG's envelope",
+        )
+        .method(&format!(
+            "{}{}[[unsteady=exclude: Any rest, overshoot or dip in the effort within the window \
                  was excluded.]]",
+            found("from="),
+            found("from!=&to=")
+        ))
+        .fact("Contraction", "{contraction_start:1} to {contraction_end:1} s")
+        .fact("Contraction", "held for {contraction_time:1} s")
+        .fact("Contraction", "force {force_mean} {force_unit}")
+        .input(Input::emg())
+        .input(Input::signal(role::FORCE).optional())
+        .input(Input::table(LOST).optional())
+        .output(windows)
+        .output(unsteady)
+        .output(Output::new(FORCE_COURSE, OutputKind::Table).column("time", "s", "The time").column(
+            "force",
+            "force_unit",
+            "The force, on the scale of force_mean",
+        ))
+        .parameter(Parameter::choice(
+            "source",
+            &["auto", "envelope"],
+            "`auto` uses the force if there is one",
+        ))
+        .parameter(
+            Parameter::number("trim", 0.5, "s", "Left out at each end of the contraction").range(0.0, 60.0),
+        )
+        .parameter(
+            Parameter::number("reached", 90.0, "%", "The share of the plateau that counts as holding")
+                .range(50.0, 99.0),
+        )
+        .parameter(
+            Parameter::number("patience", 2.0, "s", "Force under that share for longer is task failure")
+                .range(0.0, 60.0),
+        )
+        .parameter(
+            Parameter::number("min_duration", 1.5, "s", "Shorter contractions are passed over")
+                .range(0.1, 600.0),
+        )
+        .parameter(Parameter::number("smoothing", 0.25, "s", "The force's moving average").range(0.0, 5.0))
+        .parameter(
+            Parameter::new(
+                "envelope_above",
+                ParameterKind::Number,
+                "Take the envelope from the EMG over this frequency only, clear of a notch's ringing",
             )
-            .fact("Contraction", "{contraction_start:1} to {contraction_end:1} s")
-            .fact("Contraction", "held for {contraction_time:1} s")
-            .fact("Contraction", "force {force_mean} {force_unit}")
-            .input(Input::emg())
-            .input(Input::signal(role::FORCE).optional())
-            .input(Input::table(LOST).optional())
-            .output(windows)
-            .output(unsteady)
-            .parameter(Parameter::choice("source", &["auto", "envelope"], "`auto` uses the force if there is one"))
-            .parameter(Parameter::number("trim", 0.5, "s", "Left out at each end of the contraction").range(0.0, 60.0))
-            .parameter(Parameter::number("reached", 90.0, "%", "The share of the plateau that counts as holding").range(50.0, 99.0))
-            .parameter(Parameter::number("patience", 2.0, "s", "Force under that share for longer is task failure").range(0.0, 60.0))
-            .parameter(Parameter::number("min_duration", 1.5, "s", "Shorter contractions are passed over").range(0.1, 600.0))
-            .parameter(Parameter::number("smoothing", 0.25, "s", "The force's moving average").range(0.0, 5.0))
-            .parameter(
-                Parameter::new("envelope_above", ParameterKind::Number, "Take the envelope from the EMG over this frequency only, clear of a notch's ringing")
-                    .unit("Hz")
-                    .at_least(1.0),
-            )
-            .parameter(Parameter::choice(
+            .unit("Hz")
+            .at_least(1.0),
+        )
+        .parameter(
+            Parameter::choice(
                 "unsteady",
                 &["exclude", "keep"],
                 "Exclude rest, overshoots and dips within the window, or keep them in with a warning",
-            ).set_by("unsteady"))
-            .parameter(drift_parameter())
-            .parameter(by_hand("from", "The window's start, instead of finding it").below("to"))
-            .parameter(by_hand("to", "The window's end, instead of finding it"))
-            .parameter(
-                Parameter::new("contraction", ParameterKind::Integer, "Analyse only this contraction").at_least(1.0).set_by("contraction"),
             )
+            .set_by("unsteady"),
+        )
+        .parameter(drift_parameter())
+        .parameter(by_hand("from", "The window's start, instead of finding it").below("to"))
+        .parameter(by_hand("to", "The window's end, instead of finding it"))
+        .parameter(
+            Parameter::new("contraction", ParameterKind::Integer, "Analyse only this contraction")
+                .at_least(1.0)
+                .set_by("contraction"),
+        )
     }
 
     fn run(&self, call: &Call) -> Result<()> {
@@ -137,9 +185,12 @@ impl Step for Contractions {
             of_hold("contraction_time", |hold| hold.failure - hold.start),
             Column::texts("warnings", windows.iter().map(|window| window.warnings.join(" | "))),
         ];
+        let mut course = [Column::numbers("time", []), Column::numbers("force", [])];
         if let Some((force, effort)) = force.zip(effort) {
             columns.extend(force::columns(&force, &effort, &windows));
+            course = force::course(&force, &effort);
         }
+        call.put_table(FORCE_COURSE, course)?;
         call.put_table(role::WINDOWS, columns)?;
         let cuts = || windows.iter().flat_map(|window| &window.excluded);
         call.put_table(

@@ -58,3 +58,18 @@ pub fn columns(force: &Signal, effort: &Effort, windows: &[Window]) -> [Column; 
     let unit = Column::texts("force_unit", windows.iter().map(|_| unit));
     [column("force_mean", 0), column("force_cov", 1), column("force_peak", 2), unit]
 }
+
+/// The force's mean over each hundredth of a second that has no gap.
+pub fn course(force: &Signal, effort: &Effort) -> [Column; 2] {
+    let (header, kept) = (force.header(), effort.kept(&force.header().unit));
+    let length = header.frames_in(0.01).max(1);
+    let blocks = (0..header.frames / length)
+        .map(|k| k * length..(k + 1) * length)
+        .filter(|frames| header.is_gapless(frames));
+    let point = |frames: std::ops::Range<usize>| {
+        let time = (header.time_of(frames.start) + header.time_of(frames.end - 1)) / 2.0;
+        (time, effort.of(mean(force.channel(0, frames).map(f64::from)), time) + kept)
+    };
+    let (times, forces): (Vec<_>, Vec<_>) = blocks.map(point).unzip();
+    [Column::numbers("time", times), Column::numbers("force", forces)]
+}

@@ -20,6 +20,7 @@ impl Step for MaximalEfforts {
                 "force_unit",
                 "Its highest smoothed force: as recorded if in % MVC, or else less the resting value",
             )
+            .in_role(role::column::PEAK_FORCE)
             .column("force_unit", "", "The unit of the force channel");
         let by_hand = |name: &str, help: &str| {
             Parameter::new(name, ParameterKind::Number, help)

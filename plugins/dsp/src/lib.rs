@@ -11,6 +11,7 @@ pub mod columns;
 mod complex_lanes;
 pub mod covariance;
 pub mod delay;
+pub mod design;
 pub mod differences;
 pub mod entropy;
 pub mod fibres;

@@ -96,3 +96,13 @@ pub fn levine_1986() -> Reference {
     )
     .doi("10.1152/jappl.1986.60.3.1073")
 }
+
+/// The centroid and modified entropy of an RMS map.
+pub fn farina_2008() -> Reference {
+    Reference::new(
+        "Farina D, Leclerc F, Arendt-Nielsen L, Buttelli O, Madeleine P",
+        2008,
+        "The change in spatial distribution of upper trapezius muscle activity is correlated to contraction duration",
+        "J Electromyogr Kinesiol 18(1):16–25",
+    )
+}

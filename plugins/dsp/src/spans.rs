@@ -6,6 +6,8 @@ use myogrid_sdk::{Header, Table};
 
 /// The role of a table of stretches that are not part of the steady contraction: `from`, `to` and `reason`.
 pub const UNSTEADY: &str = "unsteady";
+/// The role of a table of the force, less its resting value, as `time` and `force`.
+pub const FORCE_COURSE: &str = "force-course";
 
 /// The stretches in order, with those joined that lie no more than `apart` from each other.
 pub fn merged(stretches: impl IntoIterator<Item = Range<usize>>, apart: usize) -> Vec<Range<usize>> {

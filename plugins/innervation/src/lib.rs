@@ -47,9 +47,9 @@ impl Step for InnervationZone {
             .column("direction", "", "−1 toward row 1, or 1 away from it");
         StepSpec::new("innervation-zone", "Finds the row in each column about which the signals mirror each other and travel away")
             .method(
-                "Unless set by hand, the innervation zone of each column was taken as the row about which the single-differential \
+                "[[row=:The innervation zone of each column was taken as the row about which the single-differential \
                  signals were mirrored in sign, if their delays confirmed propagation away from it and the neighbouring \
-                 columns agreed.",
+                 columns agreed.]]",
             )
             .reference(references::masuda_1983())
             .input(Input::emg().montages(&[montage::SINGLE_DIFFERENTIAL]))

@@ -1,7 +1,10 @@
 //! The `mvc` study step: the force held, as a percentage of the subject's maximal voluntary contraction.
 
+mod amplitude;
+
 use std::collections::{BTreeMap, BTreeSet};
 
+use myogrid_dsp::design::{design_factors, design_parameter};
 use myogrid_dsp::order::mean;
 use myogrid_sdk::role::column;
 use myogrid_sdk::{
@@ -39,12 +42,14 @@ impl Step for Mvc {
             .column("mvc_source", "", "Where that came from")
             .column("warnings", "", "Says when the level held is far from the stated one");
         StepSpec::new("mvc", "Gives the force really held as % MVC, and warns when it is far from the stated level")
-            .method("Force was expressed as a percentage of MVC: as recorded, of a stated maximum, or of the mean peak of the subject's maximal efforts.")
+            .method("[[?level_held:Force was expressed as a percentage of MVC ({mvc_source:values}).]]\
+                 [[?rms_mvc: RMS was also expressed as a percentage of the mean RMS of the subject's maximal efforts before fatigue.]]")
             .fact("Contraction", "{level_held:1} % of an MVC of {mvc_force} {force_unit}")
             .scope(Scope::Study)
             .input(Input::results("summary"))
-            .output(summary)
+            .output(amplitude::describe(summary))
             .parameter(condition)
+            .parameter(design_parameter("The columns, such as a visit, for each of whose values a subject has their own maximum"))
             .parameter(Parameter::number("tolerance", 20.0, "%", "Warn when the level held is off the stated one by this share of it").at_least(0.0))
     }
 
@@ -56,10 +61,13 @@ impl Step for Mvc {
             .for_each(|row| by_subject.entry(summary.text("subject", row)).or_default().push(row));
         let (mut held, mut maxima, mut sources, mut warnings) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let mut unexplained = Vec::new();
+        let (mut unexplained, factors) = (Vec::new(), design_factors(call)?);
+        let companions = |row: usize| {
+            same_visit(&summary, row, &by_subject[&summary.text("subject", row)], efforts, &factors)
+        };
         for row in 0..summary.rows() {
             let is_percent = summary.text("force_unit", row) == PERCENT_MVC;
-            let maximum = maximum(&summary, row, &by_subject[&summary.text("subject", row)], efforts);
+            let maximum = maximum(&summary, row, &companions(row), efforts);
             let level = summary.number("force_mean", row).map(|force| {
                 if is_percent {
                     Ok(force)
@@ -93,11 +101,48 @@ impl Step for Mvc {
             .filter_map(|row| Some((row, held.reason(row)?.to_owned())))
             .collect();
         let texts = [Column::texts("mvc_source", sources), Column::texts("warnings", warnings)];
+        let fresh_efforts = |row: usize| {
+            companions(row).into_iter().filter(|&other| is_fresh_effort(&summary, other, efforts)).collect()
+        };
+        let amplitudes = amplitude::columns(&summary, &fresh_efforts);
         call.put_table(
             "summary",
-            [held.with_reasons(reasons), Column::numbers("mvc_force", maxima)].into_iter().chain(texts),
+            [held.with_reasons(reasons), Column::numbers("mvc_force", maxima)]
+                .into_iter()
+                .chain(amplitudes)
+                .chain(texts),
         )
     }
+}
+
+/// An effort made after the fatiguing contraction measures the fatigue, and not the maximum.
+fn is_fresh_effort(summary: &Table, row: usize, efforts: &str) -> bool {
+    summary.text("condition", row) == efforts && summary.number("minutes_after", row).is_none()
+}
+
+/// The subject's rows that agree with a row in the design's factors, as far as any maximum is among them.
+fn same_visit(
+    summary: &Table,
+    row: usize,
+    subject: &[usize],
+    efforts: &str,
+    factors: &[String],
+) -> Vec<usize> {
+    let mut rows = subject.to_vec();
+    for factor in factors {
+        let agreeing: Vec<_> = rows
+            .iter()
+            .copied()
+            .filter(|&other| summary.text(factor, other) == summary.text(factor, row))
+            .collect();
+        if agreeing
+            .iter()
+            .any(|&other| is_fresh_effort(summary, other, efforts) || summary.number("mvc", other).is_some())
+        {
+            rows = agreeing;
+        }
+    }
+    rows
 }
 
 /// The maximum for a row: stated on it or on the subject's other rows, or else the mean peak of their efforts.
@@ -120,11 +165,9 @@ fn maximum(summary: &Table, row: usize, subject: &[usize], efforts: &str) -> Res
         return Ok(stated(force));
     }
 
-    // An effort made after the fatiguing contraction measures the fatigue, and a file's grids share one force.
+    // A file's grids share one force.
     let mut seen = BTreeSet::new();
-    let fresh = same_muscle.filter(|&other| {
-        summary.text("condition", other) == efforts && summary.number("minutes_after", other).is_none()
-    });
+    let fresh = same_muscle.filter(|&other| is_fresh_effort(summary, other, efforts));
     let fresh: Vec<_> = fresh
         .filter(|&other| seen.insert(["recording", "contraction"].map(|key| summary.text(key, other))))
         .collect();

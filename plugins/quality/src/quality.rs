@@ -79,11 +79,12 @@ impl Step for Quality {
         let numbers = |name, help| Parameter::new(name, ParameterKind::Integers, help).at_least(1.0);
         let spec = StepSpec::new("quality", "Excludes bad electrodes and brief artefacts, measures the noise, and gives a verdict")
             .method(
-                "Unless bad electrodes were named manually, those that were flat, saturated, noisy, affected by power-line \
+                "[[bad=:Electrodes that were flat, saturated, noisy, affected by power-line \
                  interference, more than {max_amplitude} times off their neighbours' amplitude, or unlike them in shape or \
-                 time course were excluded, with every channel derived from them.[[artefacts=exclude: Stretches with motion \
+                 time course were excluded, with every channel derived from them.]][[artefacts=exclude: Stretches with motion \
                  artefacts, spikes or bursts of noise were excluded, and pops of single electrodes were interpolated from \
-                 the neighbouring electrodes.]]",
+                 the neighbouring electrodes.]][[?bad_count: The number of electrodes excluded from a contraction was \
+                 {bad_count:range}]][[?bad_count&bad=:{bad_channels:each}]][[?bad_count:, and the percentage of its time was {excluded_time_pct:range}.]]",
             )
             .fact("Quality", "{excluded_pct:1} % of the data excluded")
             .fact("Quality", "SNR {snr_db:0} dB")

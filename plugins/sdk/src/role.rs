@@ -25,6 +25,10 @@ pub const REVISION: &str = "result-revision";
 /// `x_label` and `y_label`. For most figures a declared [`Figure`](crate::Figure) is simpler.
 pub const PLOTS: &str = "plots";
 
+/// Parameter: a study step's text of this name is, unless the user sets it, the study's compared factors and its
+/// column of visits, with commas between them.
+pub const DESIGN_FACTORS: &str = "design_factors";
+
 /// Roles of result columns. The report and the workbench find a column by its role, whatever its name or prefix.
 pub mod column {
     /// The slope of the line through another column over time, per second.
@@ -51,6 +55,16 @@ pub mod column {
     /// How hard the subject worked. It checks the protocol, and is not drawn as an outcome of fatigue.
     pub const EFFORT: &str = "effort";
 
+    /// In the summary, when the contraction began, in seconds.
+    pub const CONTRACTION_START: &str = "contraction-start";
+    /// In the summary, the seconds from then to task failure or the release.
+    pub const TIME_TO_FAILURE: &str = "time-to-failure";
+    /// In the summary, the mean force over the window. Its unit is the name of the column that holds the unit.
+    pub const MEAN_FORCE: &str = "mean-force";
+    /// Likewise the highest force.
+    pub const PEAK_FORCE: &str = "peak-force";
+    /// In the channels, a value whose map is averaged over the subjects of each condition.
+    pub const MAP: &str = "map";
     /// The innervation zone's row: in the summary, or in a table with a row for each `column` of the grid.
     pub const ZONE: &str = "innervation-zone";
     /// The row of a second zone, likewise.

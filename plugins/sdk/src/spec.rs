@@ -362,6 +362,11 @@ impl ColumnSpec {
         Self { name: name.into(), unit: unit.into(), help: help.into(), ..Self::default() }
     }
 
+    /// As a column that gives way to another of the same name.
+    pub fn fallback(self) -> Self {
+        Self { fallback: true, ..self }
+    }
+
     /// As a measure that gives way to an earlier column of the same name.
     pub fn fallback_measure(self) -> Self {
         Self { measure: true, fallback: true, ..self }

@@ -4,12 +4,12 @@ mod drop;
 mod shifts;
 
 use myogrid_dsp::fit::{Line, line};
-use myogrid_dsp::order::median;
+use myogrid_dsp::order::{mean, median};
 use myogrid_dsp::references;
-use myogrid_dsp::spans::UNSTEADY;
+use myogrid_dsp::spans::{FORCE_COURSE, UNSTEADY};
 use myogrid_sdk::role::column;
 use myogrid_sdk::{
-    Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, mean_estimate, role,
+    Call, Column, ColumnSpec, Estimate, Input, Output, Result, Step, StepSpec, Table, mean_estimate, role,
 };
 
 myogrid_sdk::plugin!(linkable: Trend, shifts::ShiftPoints, drop::PercentageDrop);
@@ -28,11 +28,11 @@ impl Step for Trend {
             .in_role(column::SLOPE)
             .of("{measure}")
             .measure("{measure}_initial", "{unit}", "That line of {measure} at the window's start")
-            .titled("{measure} initial", "")
+            .titled("Initial {measure}", "")
             .in_role(column::INITIAL)
             .of("{measure}")
             .measure("{measure}_slope_pct", "%/s", "The fatigue index of {measure}: 100 × slope / initial")
-            .titled("{measure} slope (relative)", "")
+            .titled("Normalised {measure} slope", "")
             .in_role(column::RELATIVE_SLOPE)
             .of("{measure}")
             .column("{measure}_r", "", "The correlation of {measure} with time")
@@ -57,15 +57,17 @@ impl Step for Trend {
             .of("{measure}");
         StepSpec::new("trend", "Fits a line to each measure over the epochs")
             .method(
-                "A least-squares line through each measure's epochs gave its slope and its initial value at the window's start \
-                 (Merletti et al. 1990). The slope's interval allowed for the epochs' overlap and for the residuals' lag-one autocorrelation.",
+                "A least-squares line through each measure's epochs gave its slope and its initial value at the window's start; \
+                 the normalised slope was the slope as a percentage of that value (Merletti et al. 1990). The slope's interval allowed for the epochs' overlap and for the residuals' lag-one autocorrelation.",
             )
             .reference(references::merletti_1990())
             .input(Input::results("epochs"))
             .input(Input::epochs().named("extents"))
             .input(Input::table(role::WINDOWS))
             .input(Input::table(UNSTEADY).optional())
+            .input(Input::table(FORCE_COURSE).optional())
             .output(summary)
+            .output(Output::epochs().with(ColumnSpec::new("force", "force_unit", "The mean force over the epoch, on the scale of force_mean").fallback()))
     }
 
     fn run(&self, call: &Call) -> Result<()> {
@@ -99,8 +101,22 @@ impl Step for Trend {
             add("_slope_ci_high", &|line| Ok(line.slope + line.slope_margin(overlap)?));
             columns.push(Column::estimates(measure.name(), [mean]));
         }
+        let course = call
+            .optional_table(FORCE_COURSE)
+            .filter(|course| course.rows() > 0 && epochs.column("force").is_none());
+        call.put_table(
+            "epochs",
+            course.map(|course| epoch_forces(&call.table("extents")?, &course)).transpose()?,
+        )?;
         call.put_table("summary", columns)
     }
+}
+
+fn epoch_forces(extents: &Table, course: &Table) -> Result<Column> {
+    let (times, forces) = (course.numbers("time")?, course.numbers("force")?);
+    let index = |time: f64| times.partition_point(|&other| other < time);
+    let force = |(&from, &to): (&f64, &f64)| mean(forces[index(from)..index(to)].iter().copied());
+    Ok(Column::numbers("force", extents.numbers("from")?.iter().zip(extents.numbers("to")?).map(force)))
 }
 
 /// The window's start, or the end of the rest or overshoot that it starts with.

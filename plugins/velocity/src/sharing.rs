@@ -3,6 +3,7 @@
 //! Columns differ in velocity by several per cent. So an electrode that is lost after fatigue would move CV by itself,
 //! and a paired test would find that significant.
 
+use myogrid_dsp::design::{design_factors, design_parameter};
 use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_dsp::columns::aside;
@@ -51,12 +52,13 @@ impl Step for SharedChannels {
             revision = revision.column(name, "", "The factor that takes this column to the shared channels");
         }
         StepSpec::new("shared-channels", "Gives CV from the channels that all the recordings of one placement of a grid share")
-            .method("[[share=true:Within one placement of a grid, CV was taken from the channels that all its recordings shared.]]")
+            .method("[[share=true&?cv:Within one placement of a grid, CV was taken from the channels that all its recordings shared.]]")
             .scope(Scope::Study)
             .input(Input::results("summary"))
             .input(Input::results(PAIRS).optional())
             .output(Output::summary().with(sharing).column("warnings", "", "Says when a contraction keeps its own channels"))
             .output(revision)
+            .parameter(design_parameter("The columns whose values are other placements, if the list has no `placement`"))
             .parameter(Parameter::boolean("share", true, "`false` leaves every recording its own channels"))
             .parameter(
                 Parameter::number("least", 33.0, "%", "The least share of a usual recording's channel pairs that must be left")
@@ -72,7 +74,7 @@ impl Step for SharedChannels {
         let (mut others, mut warnings, mut channels) =
             (vec![f64::NAN; rows], vec![""; rows], vec![String::new(); rows]);
         let mut factors = vec![f64::NAN; rows];
-        for mut members in placements(&summary, &pairs).into_values() {
+        for mut members in placements(&summary, &pairs, &design_factors(call)?).into_values() {
             members.iter().for_each(|member| others[member.row] = 0.0);
             for row in leave_out_the_costly(&mut members, call.number("least")? / 100.0) {
                 warnings[row] = "CV comes from other channels than in the placement's other recordings, since too few are good \
@@ -103,7 +105,10 @@ impl Step for SharedChannels {
 }
 
 /// The members of each placement.
-fn placements(summary: &Table, pairs: &Table) -> BTreeMap<[String; 6], Vec<Member>> {
+fn placements(summary: &Table, pairs: &Table, factors: &[String]) -> BTreeMap<Vec<String>, Vec<Member>> {
+    // The grid is put on again for another visit or side, unless the list says where it was.
+    let factors = factors.iter().map(String::as_str).filter(|_| summary.column("placement").is_none());
+    let columns: Vec<_> = PLACEMENT.into_iter().chain(factors).collect();
     let key = |table: &Table, row: usize| KEYS.map(|name| table.text(name, row).into_owned());
     let mut by_key = BTreeMap::<_, BTreeMap<_, _>>::new();
     for row in 0..pairs.rows() {
@@ -120,7 +125,7 @@ fn placements(summary: &Table, pairs: &Table) -> BTreeMap<[String; 6], Vec<Membe
     for row in (0..summary.rows()).filter(|&row| !summary.text("subject", row).is_empty()) {
         if let Some(pairs) = by_key.remove(&key(summary, row)) {
             placements
-                .entry(PLACEMENT.map(|name| summary.text(name, row).into_owned()))
+                .entry(columns.iter().map(|name| summary.text(name, row).into_owned()).collect())
                 .or_default()
                 .push(Member { row, pairs });
         }

@@ -35,9 +35,11 @@ impl Step for Velocity {
                  double-differential signals on one side of the innervation zone ({method} estimator; \
                  [[method=multichannel:Farina et al. 2001]][[method=pairs:Nguyen et al. 2023]]), accepted when the aligned \
                  signals correlated over {min_correlation} and CV lay between {min_velocity} and {max_velocity} m/s.\
-                 [[correct=true&method=multichannel&rows=: Unless its channels were chosen manually, CV was corrected for the \
+                 [[correct=true&method=multichannel&rows=: CV was corrected for the \
                  fibres' ends, their angle to the grid and the noise, by a model of finite fibres that was fitted to the \
-                 signals' cross-spectra.]]",
+                 signals' cross-spectra.]][[rows!=: CV was not corrected for the fibres' ends or angle.]]\
+                 [[?cv: CV could be estimated in {cv:count} contractions. The percentage of \
+                 epochs accepted was {cv_accepted:percent}, and the correlation was {cv_correlation:range}.]]",
             )
             .reference(references::farina_2001())
             .reference(references::nguyen_2023())

@@ -11,7 +11,9 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use commands::{Status, analyze, batch, check, demo, files, init, live, model, plugin, run, simulate, tui};
+use commands::{
+    Status, analyze, batch, check, demo, files, init, live, model, plugin, run, show, simulate, tui,
+};
 use myogrid_runner::{HugePages, WORKER_ARGUMENT, serve};
 
 #[global_allocator]
@@ -49,6 +51,8 @@ enum Command {
     Files(files::Command),
     /// Record the wireless sensor, or replay a file, and watch fatigue as it happens
     Live(Box<live::Arguments>),
+    /// Print a built-in protocol or pipeline, to read or to copy
+    Show(show::Arguments),
     /// List and describe plugins and their steps
     #[command(subcommand)]
     Plugin(plugin::Command),
@@ -83,6 +87,7 @@ fn main() -> ExitCode {
         Command::Files(command) => files::run(&command),
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Init(arguments) => init::run(&arguments),
+        Command::Show(arguments) => show::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Batch(command) => batch::run(&command),

@@ -8,7 +8,7 @@ use myogrid_core::{Error, Result};
 use myogrid_formats::GridChoice;
 use myogrid_pipeline::{Located, SourceLocation};
 use myogrid_runner::{Batch, checksummed};
-use myogrid_stats::Design;
+use myogrid_stats::{Design, StudyChoices};
 use myogrid_study::{Analysis, Protocol};
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +21,7 @@ struct FrozenDesign {
     protocol: String,
     factors: Vec<String>,
     compared: Option<Vec<String>>,
+    choices: StudyChoices,
 }
 
 /// Only the build that wrote it reads it, which the job's record sees to.
@@ -69,6 +70,7 @@ pub fn freeze(analysis: &Analysis, folder: &Path) -> Result<()> {
             protocol: copy.map_or(protocol.name.clone(), |copy| copy.display().to_string()),
             factors: design.factors.clone(),
             compared: design.compared.clone(),
+            choices: design.choices.clone(),
         });
     }
     checksummed::write(&folder.join(FILE), &frozen)
@@ -87,9 +89,11 @@ pub fn thaw(folder: &Path, base: &Path) -> Result<Analysis> {
         let mut protocol = Protocol::load(&Located {
             value: frozen.protocol,
             place: SourceLocation::named(path.display().to_string()),
-        })?;
+        })?
+        .with_time_points(&frozen.choices.time_points);
         protocol.name = frozen.protocol_name;
-        let design = Design::new(protocol.spec.clone(), frozen.factors, frozen.compared);
+        let design =
+            Design::new(protocol.spec.clone(), frozen.factors, frozen.compared).with_choices(frozen.choices);
         study = Some((protocol, design));
     }
     Ok(Analysis { name, batch, study, inputs: inputs.iter().map(|input| base.join(input)).collect() })

@@ -39,7 +39,7 @@ pub struct Pipeline {
 
 /// Where a step belongs in a chain.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Stage {
+pub(crate) enum Stage {
     /// It mends the recording itself.
     Recording,
     Filter,
@@ -51,7 +51,7 @@ enum Stage {
 }
 
 impl Stage {
-    fn of(spec: &StepSpec) -> Self {
+    pub fn of(spec: &StepSpec) -> Self {
         let signal = spec.outputs.iter().find(|output| output.kind == OutputKind::Signal);
         match signal {
             _ if spec.scope == Scope::Study => Self::Study,

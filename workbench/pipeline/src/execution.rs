@@ -193,7 +193,8 @@ impl<'a> Execution<'a> {
         ])?;
         let mut grids: Vec<_> = (first..).zip(recording.tracks_of(TrackKind::Emg).map(Some)).collect();
         if count == 0 {
-            let mut inputs = self.plan.steps.iter().flat_map(|step| &step.spec.inputs);
+            let mut inputs =
+                self.plan.steps.iter().filter(|step| !step.is_optional).flat_map(|step| &step.spec.inputs);
             let needs_emg =
                 inputs.any(|input| !input.optional && [role::EMG, role::RECORDED].contains(&input.role()));
             if needs_emg {
@@ -226,6 +227,9 @@ impl<'a> Execution<'a> {
                     is_read_after(plan, index, connection) || self.kept.as_ref() == Some(connection)
                 }),
                 Err(Failure::Fault(error)) => return Err(fault(step, error)),
+                Err(Failure::Refused(error)) if step.is_optional => {
+                    log::info!("step `{}` was passed over: {error}", step.id)
+                }
                 Err(Failure::Refused(error)) => {
                     state.refusal = Some(error.about(&step.id));
                     break;

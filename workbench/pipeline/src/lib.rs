@@ -4,6 +4,7 @@
 //! to myogrid.
 
 mod builtin_columns;
+mod calibration;
 mod claims;
 mod declared;
 mod definition;
@@ -28,7 +29,7 @@ pub use builtin_columns::{
 pub use definition::Pipeline;
 pub use editing::WrittenStep;
 pub use execution::{Execution, Executor, GridNumbers, Monitor, StepSignal};
-pub use file::{Changes, Settings, StepTable};
+pub use file::{BUILT_IN as BUILT_IN_PIPELINES, Changes, Settings, StepTable};
 pub use location::{Located, SourceFile, SourceLocation, UnsavedFiles, all_of, resolve_path};
 pub use options::{
     OPTION_NAMES, OPTIONS_OR_FACTORS, PARTS_OPTION, RecordingOptions, UNSTEADY_OPTION, is_option,

@@ -63,6 +63,11 @@ pub fn check_outputs(
         let Some(table) = made.tables.remove(name) else {
             bail!("it did not make the table `{name}`, which its description declares")
         };
+        // Columns that give way may be left out, even all of them.
+        let gives_way = !output.columns.is_empty() && output.columns.iter().all(|column| column.fallback);
+        if output.kind == OutputKind::Epochs && gives_way && table.columns().is_empty() {
+            continue;
+        }
         let expected = match output.kind {
             OutputKind::Summary => Some(summary_rows),
             OutputKind::Epochs => Some(epochs_read(step, inputs).map_or(0, Table::rows)),

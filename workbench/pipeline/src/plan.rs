@@ -43,6 +43,8 @@ pub struct PlannedStep {
     pub parameters: BTreeMap<String, Value>,
     /// What each connected input reads.
     pub inputs: BTreeMap<String, Connection>,
+    /// Whether the plan goes on without it, if it refuses a recording.
+    pub is_optional: bool,
 }
 
 impl PlannedStep {
@@ -62,6 +64,7 @@ impl PlannedStep {
                 .filter_map(|p| Some((p.name.clone(), p.default_value()?)))
                 .collect(),
             inputs: BTreeMap::new(),
+            is_optional: false,
         }
     }
 

@@ -24,6 +24,8 @@ pub enum Mark {
     Dots(Curve, String, f64, f64),
     /// A mean at x, with its interval if there is one.
     Mean(f64, f64, Option<(f64, f64)>),
+    /// A translucent band between a low and a high value at each x, and its colour.
+    Band(Vec<(f64, (f64, f64))>, String),
     /// A stretch of the x axis, shaded in this colour.
     Shade(f64, f64, &'static str),
     /// A dotted level across the panel, if it lies within the data's range.
@@ -75,6 +77,7 @@ impl Panel {
             Mark::Mean(x, mean, interval) => {
                 interval.iter().flat_map(|&(low, high)| [low, high]).chain([*mean]).map(|y| (*x, y)).collect()
             }
+            Mark::Band(ends, _) => ends.iter().flat_map(|&(x, (low, high))| [(x, low), (x, high)]).collect(),
             Mark::Shade(..) | Mark::Level(_) => Vec::new(),
         };
         self.marks.iter().flat_map(of_mark).collect()
@@ -136,6 +139,13 @@ impl Panel {
                         );
                     }
                     svg.dot((x(*at), y(*mean)), 3.0, INK, 1.0);
+                }
+                Mark::Band(ends, colour) => {
+                    let (lows, highs) = (
+                        ends.iter().map(|(at, ends)| (*at, ends.0)),
+                        ends.iter().rev().map(|(at, ends)| (*at, ends.1)),
+                    );
+                    svg.area(lows.chain(highs).map(|point| place(&point)), colour);
                 }
                 Mark::Shade(from, to, colour) => {
                     let [from, to] = [from, to].map(|edge| x(*edge).clamp(left, right));

@@ -16,6 +16,8 @@ pub enum Lead {
     CellTable,
     /// The values of the interaction plots.
     InteractionTables,
+    /// Nothing, but its figures of rows are each of a whole series.
+    Series,
 }
 
 pub struct Section {

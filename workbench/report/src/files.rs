@@ -8,9 +8,10 @@ use myogrid_core::{Error, Result};
 use myogrid_study::Results;
 
 use crate::figure::{FIGURES, MARK};
-use crate::{group, page, quality, svg};
+use crate::{group, methods, page, quality, sources, svg};
 
 const REPORT: &str = "report.html";
+const BIBLIOGRAPHY: &str = "methods.bib";
 
 /// Writes the report and its figures into a folder, and returns the report's path.
 pub fn write(results: &Results, folder: &Path) -> Result<PathBuf> {
@@ -34,31 +35,43 @@ pub fn write(results: &Results, folder: &Path) -> Result<PathBuf> {
         })?;
     }
     remove_ours(figure_files(folder).filter(|path| !written.contains(path)))?;
+    let (methods, bibliography) = (methods::methods(results), folder.join(BIBLIOGRAPHY));
+    // One that is not ours stays as it is.
+    if !bibliography.exists() || is_ours(&bibliography) {
+        write_atomically(&bibliography, |out| {
+            Ok(write!(
+                out,
+                "% {MARK}\n% The sources that report.html cites.\n{}",
+                sources::bibtex(&methods.references)
+            )?)
+        })?;
+    }
     let path = folder.join(REPORT);
-    write_atomically(&path, |out| Ok(page::write(out, results, &sections, &checks)?))?;
+    write_atomically(&path, |out| Ok(page::write(out, results, &sections, &checks, &methods)?))?;
     Ok(path)
 }
 
 /// Removes an earlier run's report and figures, which would no longer match the tables.
 pub fn remove(folder: &Path) -> Result<()> {
-    remove_ours(figure_files(folder).chain([folder.join(REPORT)]))
+    remove_ours(figure_files(folder).chain([REPORT, BIBLIOGRAPHY].map(|name| folder.join(name))))
 }
 
 fn figure_files(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     folder.join(FIGURES).read_dir().into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
+fn is_ours(path: &Path) -> bool {
+    let mut start = [0; 64];
+    let is_read = std::fs::File::open(path)
+        .and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start))
+        .is_ok();
+    let is_named_by_us =
+        path.file_stem().is_some_and(|stem| stem.to_string_lossy() == svg::slug(&stem.to_string_lossy()));
+    is_read && is_named_by_us && String::from_utf8_lossy(&start).contains(MARK)
+}
+
 fn remove_ours(paths: impl Iterator<Item = PathBuf>) -> Result<()> {
-    let is_ours = |path: &PathBuf| {
-        let mut start = [0; 64];
-        let is_read = std::fs::File::open(path)
-            .and_then(|mut file| std::io::Read::read_exact(&mut file, &mut start))
-            .is_ok();
-        let is_named_by_us =
-            path.file_stem().is_some_and(|stem| stem.to_string_lossy() == svg::slug(&stem.to_string_lossy()));
-        is_read && is_named_by_us && String::from_utf8_lossy(&start).contains(MARK)
-    };
-    paths.filter(is_ours).try_for_each(|path| match std::fs::remove_file(&path) {
+    paths.filter(|path| is_ours(path)).try_for_each(|path| match std::fs::remove_file(&path) {
         Err(error) if error.kind() != std::io::ErrorKind::NotFound => Err(Error::from(error).in_file(&path)),
         _ => Ok(()),
     })

@@ -1,71 +1,41 @@
 //! The findings in plain sentences, computed from the results.
 
+mod crossed;
+mod effort;
 mod factorial;
+mod repeated;
+mod wording;
 
 use std::collections::BTreeSet;
 
 use myogrid_core::Column;
-use myogrid_pipeline::measures_over_time;
 use myogrid_sdk::role::column;
-use myogrid_stats::{
-    Cell, Comparison, ComparisonKind, ComparisonResult, Design, EFFORT_FACTORS, Family, RecoveryCurve,
-    TestKind,
-};
+use myogrid_stats::{Cell, Design};
 use myogrid_study::Results;
 
-use crate::format::{capitalised, counted, listed, p_value, significant};
-use crate::tables::cell_factors;
+use crate::format::{counted, significant};
+pub(crate) use repeated::velocity_overshoots;
+pub use wording::Finding;
+use wording::{amount, interval};
 
-const ALPHA: f64 = 0.05;
-
-/// One finding.
-#[derive(Debug, Clone, Default)]
-pub struct Finding {
-    /// A sentence, or what the points are about.
-    pub lead: String,
-    /// A sentence for each measure.
-    pub points: Vec<String>,
-}
-
-impl Finding {
-    fn said(words: String) -> Self {
-        Self { lead: words, points: Vec::new() }
-    }
-
-    /// It has no lead either if there are no points.
-    fn about(lead: &str, points: impl Iterator<Item = String>) -> Self {
-        let points: Vec<_> = points.map(|point| format!("{}.", capitalised(&point))).collect();
-        if points.is_empty() {
-            Self::default()
-        } else {
-            Self { lead: format!("{}:", capitalised(lead)), points }
-        }
-    }
-}
-
-fn amount(value: f64, measure: &Column) -> String {
-    format!("{} {}", significant(value, 3).replace('-', "−"), measure.unit()).trim_end().into()
-}
-
-fn is_clear(test: &ComparisonResult) -> bool {
-    test.p_holm.is_some_and(|p| p < ALPHA)
-}
-
-fn evidence(test: &ComparisonResult, sign: f64) -> String {
-    let ends = test.found.interval.map(|(a, b)| if sign < 0.0 { (-b, -a) } else { (a, b) });
-    let interval = ends
-        .map(|(low, high)| format!("95 % CI {} to {}, ", significant(low, 2), significant(high, 2)))
-        .unwrap_or_default();
-    let p = p_value(test.p_holm);
-    format!("{interval}p {}{p}, n = {}", if p.starts_with('<') { "" } else { "= " }, test.found.n)
-}
+/// Without a study, the most contractions or series that get a finding.
+const MAX_ROWS: usize = 12;
 
 /// What was found, a sentence or two for each point.
 pub fn findings(results: &Results) -> Vec<Finding> {
     let mut findings = vec![Finding::said(extent(results))];
     match &results.design {
         Some(design) => findings.extend(group_findings(results, design)),
-        None => findings.extend((0..results.summary.rows()).take(12).map(|row| row_finding(results, row))),
+        None => {
+            let is_single = |row: &usize| results.series.iter().all(|series| !series.rows.contains(row));
+            let singles = (0..results.summary.rows()).filter(is_single).map(|row| row_finding(results, row));
+            findings.extend(
+                (0..results.series.len())
+                    .map(|index| series_finding(results, index))
+                    .chain(singles)
+                    .take(MAX_ROWS),
+            );
+        }
     }
     findings.retain(|finding| !finding.lead.is_empty());
     findings
@@ -116,81 +86,85 @@ fn row_finding(results: &Results, row: usize) -> Finding {
     )
 }
 
-/// Whether a comparison is of the conditions or levels themselves, which have sentences of their own.
-fn is_about_effort(comparison: &Comparison) -> bool {
-    let is_plain =
-        matches!(comparison.test, ComparisonKind::Paired | ComparisonKind::Trend | ComparisonKind::Repeated);
-    is_plain && !comparison.posthoc && ["condition", "level"].contains(&comparison.factor.as_str())
+fn series_finding(results: &Results, index: usize) -> Finding {
+    let clause = |measure: &Column| {
+        let value =
+            |role: &str| results.series_table.column_derived_from(measure.name(), role)?.number(index);
+        let (slope, ends) = (
+            results.series_table.column_derived_from(measure.name(), column::SLOPE)?,
+            value(column::SLOPE_CI_LOW).zip(value(column::SLOPE_CI_HIGH)),
+        );
+        let rate = slope.number(index)?;
+        let change = match ends {
+            Some((low, high)) if low > 0.0 || high < 0.0 => {
+                format!(
+                    "{} by {} ({})",
+                    if rate > 0.0 { "rose" } else { "fell" },
+                    amount(rate.abs(), slope),
+                    interval(ends, rate)?
+                )
+            }
+            _ => "showed no clear trend".into(),
+        };
+        Some(format!(
+            "{} started at {} and {change}",
+            measure.label(),
+            amount(value(column::INITIAL)?, measure)
+        ))
+    };
+    let lead = format!(
+        "across the {} contractions of {}",
+        results.series[index].rows.len(),
+        results.series_name(index)
+    );
+    let warning =
+        Some(results.series_table.text("warnings", index).into_owned()).filter(|warning| !warning.is_empty());
+    Finding::about(&lead, results.leading_measures().into_iter().filter_map(clause).chain(warning))
 }
 
-/// The protocol's comparison that a test belongs to, if it does.
-fn comparison_of<'a>(design: &'a Design, test: &ComparisonResult) -> Option<&'a Comparison> {
-    match test.family {
-        Family::Comparison(index) | Family::MainEffect(index, _) => design.spec.comparisons.get(index),
-        Family::Factor(_) => None,
-    }
-}
-
+/// What the study is about comes first: its reliability if it asks, and otherwise the protocol's first comparison.
 fn group_findings(results: &Results, design: &Design) -> Vec<Finding> {
-    let (followed, own) = (measures_over_time(&results.summary), results.own_measures());
-    let mut signals = results.leading_measures();
-    signals.retain(|measure| followed.iter().chain(&own).any(|other| other.name() == measure.name()));
-    let mut findings = Vec::new();
+    let measures = results.headline_measures();
+    let mut findings =
+        Vec::from_iter(results.pooled.iter().map(|warning| Finding::said(format!("Take care: {warning}."))));
     if results.tests.iter().all(|test| test.found.p.is_err()) {
         let words = "No statistical test is possible with these subjects and conditions, so the values only describe them.";
         findings.push(Finding::said(words.into()));
     }
-    findings.extend(factorial::factorial_findings(results, design));
-    findings.extend(effort_findings(results, design, &signals));
-    let cells = design.pooled_cells(&results.summary);
-    let is_by_effort = cell_factors(results).iter().all(|factor| EFFORT_FACTORS.contains(&factor.as_str()));
-    let lead = if is_by_effort { "over all levels and conditions" } else { "over all cells" };
-    findings
-        .push(Finding::about(lead, signals.iter().filter_map(|measure| extremes(results, &cells, measure))));
-    let recoveries = results.recovery.iter().filter_map(|curve| {
-        Some(recovery_finding(curve, signals.iter().find(|measure| measure.name() == curve.measure)?))
-    });
-    findings.push(Finding::about("in recovery", recoveries));
-    findings
-}
-
-/// One finding for each comparison of conditions, levels or a study's own groups, and each thing that it holds fixed.
-fn effort_findings(results: &Results, design: &Design, signals: &[&Column]) -> Vec<Finding> {
-    let is_told = |test: &&ComparisonResult| {
-        let is_telling = matches!(test.test, TestKind::PairedT | TestKind::WelchT | TestKind::TrendT);
-        is_telling && test.found.p.is_ok() && comparison_of(design, test).is_none_or(is_about_effort)
-    };
-    let tests: Vec<_> = results.tests.iter().filter(is_told).collect();
-    let spans_levels = |test: &ComparisonResult| {
-        comparison_of(design, test).is_none_or(|comparison| {
-            comparison.test == ComparisonKind::Repeated || !comparison.across.is_empty()
-        })
-    };
-    let topic = |test: &ComparisonResult| {
-        (
-            test.family.clone(),
-            test.comparison.clone(),
-            if spans_levels(test) { String::new() } else { test.within() },
-        )
-    };
-    let (measures, with_slopes) = (results.leading_measures(), [signals, &results.leading_slopes()].concat());
-    let (mut findings, mut told) = (Vec::new(), BTreeSet::new());
-    for lead in tests.iter().filter(|test| told.insert(topic(test))) {
-        let of = |measure: &Column| -> Vec<_> {
-            tests
-                .iter()
-                .copied()
-                .filter(|test| test.measure == measure.name() && topic(test) == topic(lead))
-                .collect()
-        };
-        findings.push(if lead.test == TestKind::TrendT {
-            trend_finding(lead, with_slopes.iter().map(|&measure| (measure, of(measure))))
-        } else if spans_levels(lead) {
-            overview_finding(lead, with_slopes.iter().map(|&measure| (measure, of(measure))))
-        } else {
-            difference_finding(lead, measures.iter().map(|&measure| (measure, of(measure))))
-        });
+    findings.extend(repeated::reliability(results, &measures));
+    let mut during = effort::during_fatigue(results, design, &measures);
+    let is_told_during = !during.is_empty();
+    if design.spec.series {
+        findings.append(&mut during);
     }
+    let (mut first, mut later) = (Vec::new(), Vec::new());
+    for (index, comparison) in design.spec.comparisons.iter().enumerate() {
+        match effort::is_about_effort(comparison) {
+            false => first.extend(factorial::findings(results, design, index)),
+            // Such a comparison mixes level with fatigue, of which the slopes during it tell more.
+            true if is_told_during && index > 0 && !comparison.across.is_empty() => {}
+            true if comparison.factor == "condition" || index == 0 => {
+                first.extend(effort::findings(results, comparison, index, &measures))
+            }
+            true => later.extend(effort::findings(results, comparison, index, &measures)),
+        }
+    }
+    let outcomes: Vec<_> =
+        measures.iter().copied().filter(|measure| measure.role() != column::EFFORT).collect();
+    let (interactions, groups) =
+        (crossed::interactions(results, design, &outcomes), crossed::groups(results, design, &measures));
+    findings.extend(
+        [first, interactions, during, repeated::recovery(results, &measures), groups, later].concat(),
+    );
+    let cells = design.pooled_cells(&results.summary);
+    let is_value = |measure: &&&Column| {
+        ![column::SLOPE, column::RELATIVE_SLOPE, column::EFFORT, column::PEAK_FORCE].contains(&measure.role())
+    };
+    let lead = if cells.len() > 1 { "the range of the means" } else { "on average" };
+    findings.push(Finding::about(
+        lead,
+        measures.iter().filter(is_value).filter_map(|measure| extremes(results, &cells, measure)),
+    ));
     findings
 }
 
@@ -207,111 +181,5 @@ fn extremes(results: &Results, cells: &[Cell], measure: &Column) -> Option<Strin
         [low, .., high] => {
             Some(format!("{} was lowest at {} and highest at {}", measure.label(), at(low), at(high)))
         }
-    }
-}
-
-type ByMeasure<'a> = (&'a Column, Vec<&'a ComparisonResult>);
-
-/// The clear effects in full, and then the measures that show none.
-fn effects<'a>(
-    lead: &str,
-    measures: impl Iterator<Item = ByMeasure<'a>>,
-    words: impl Fn(&Column, &[&ComparisonResult]) -> String,
-    none: &str,
-) -> Finding {
-    let (clear, unclear): (Vec<_>, Vec<_>) = measures
-        .filter(|(_, tests)| !tests.is_empty())
-        .partition(|(_, tests)| tests.iter().any(|test| is_clear(test)));
-    let mut clauses: Vec<_> = clear
-        .iter()
-        .map(|(measure, tests)| format!("{} {}", measure.label(), words(measure, tests)))
-        .collect();
-    let names: Vec<_> = unclear.iter().map(|(measure, _)| measure.label()).collect();
-    if !names.is_empty() {
-        clauses.push(format!("{} {none}", listed(&names)));
-    }
-    Finding::about(lead, clauses.into_iter())
-}
-
-fn difference_finding<'a>(lead: &ComparisonResult, measures: impl Iterator<Item = ByMeasure<'a>>) -> Finding {
-    let words = |measure: &Column, tests: &[&ComparisonResult]| {
-        let difference = tests[0].found.estimate.unwrap_or(0.0);
-        let directions = if measure.unit() == "s" { ["shorter", "longer"] } else { ["lower", "higher"] };
-        let direction = directions[usize::from(difference > 0.0)];
-        format!(
-            "was {direction} by {} ({})",
-            amount(difference.abs(), measure),
-            evidence(tests[0], difference)
-        )
-    };
-    effects(
-        &format!("at {} against {}", lead.cells[0].title(), lead.cells[1].title()),
-        measures,
-        words,
-        "did not clearly differ",
-    )
-}
-
-fn overview_finding<'a>(lead: &ComparisonResult, measures: impl Iterator<Item = ByMeasure<'a>>) -> Finding {
-    let words = |_: &Column, tests: &[&ComparisonResult]| {
-        let side = |direction: &str, sign: f64| {
-            let count = tests
-                .iter()
-                .filter(|test| {
-                    is_clear(test) && test.found.estimate.is_some_and(|estimate| estimate * sign > 0.0)
-                })
-                .count();
-            (count > 0).then(|| format!("{direction} in {count}"))
-        };
-        let sides: Vec<_> = [side("higher", 1.0), side("lower", -1.0)].into_iter().flatten().collect();
-        format!("was {} of {}", sides.join(" and "), counted(tests.len(), "comparison"))
-    };
-    let [first, second] =
-        [0, 1].map(|side| Cell::describe(&lead.factor, lead.cells[side].label(&lead.factor)));
-    effects(
-        &format!("for {first} against {second}, over the levels"),
-        measures,
-        words,
-        "did not clearly differ",
-    )
-}
-
-fn trend_finding<'a>(lead: &ComparisonResult, measures: impl Iterator<Item = ByMeasure<'a>>) -> Finding {
-    let unit = if lead.factor == "level" { "% MVC" } else { &lead.factor };
-    let words = |measure: &Column, tests: &[&ComparisonResult]| {
-        let slope = tests[0].found.estimate.unwrap_or(0.0);
-        format!(
-            "{} by {} for each {unit} ({})",
-            if slope > 0.0 { "rose" } else { "fell" },
-            amount(slope.abs(), measure),
-            evidence(tests[0], slope)
-        )
-    };
-    effects(
-        &format!("with rising {} ({})", lead.factor, lead.cells[0].title()),
-        measures,
-        words,
-        "showed no clear trend",
-    )
-}
-
-fn recovery_finding(curve: &RecoveryCurve, measure: &Column) -> String {
-    let name = format!("{} at {}", measure.label(), curve.cell.title());
-    let overshoot = if curve.overshoot > 0.0 {
-        format!(", and overshot its value before by {} %", significant(curve.overshoot, 2))
-    } else {
-        String::new()
-    };
-    let back = match curve.recovery_time() {
-        Ok(0.0) => "staying within 5 % of its value before".into(),
-        Ok(minutes) => format!("back within 5 % after {} min", significant(minutes, 2)),
-        Err(reason) => format!("but {reason}"),
-    };
-    match curve.fit {
-        Ok(fit) => format!(
-            "{name} recovered with a time constant of {} min, {back}{overshoot}",
-            significant(fit.time_constant, 2)
-        ),
-        Err(reason) => format!("{name} has no recovery fit, as {reason}{overshoot}"),
     }
 }

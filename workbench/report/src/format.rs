@@ -1,7 +1,7 @@
 //! Numbers and tables as text for people.
 
 use myogrid_core::{Column, Table};
-use myogrid_stats::rounded_as_stored;
+use myogrid_stats::{Test, rounded_as_stored};
 use serde_json::Value;
 
 /// What stands for a missing value on a screen or page.
@@ -36,6 +36,22 @@ pub fn fixed(value: Option<f64>, decimals: usize) -> String {
     let Some(value) = value.filter(|value| value.is_finite()) else { return MISSING.into() };
     let text = format!("{value:.decimals$}");
     if text.contains(|c: char| ('1'..='9').contains(&c)) { text } else { text.replace('-', "") }
+}
+
+/// The same, but with two significant digits where those decimals would show a value that is not zero as zero.
+pub fn readable(value: Option<f64>, decimals: usize) -> String {
+    match value {
+        Some(value) if value != 0.0 && value.abs() < 10f64.powi(-(decimals as i32)) => significant(value, 2),
+        _ => fixed(value, decimals),
+    }
+}
+
+/// A test's degrees of freedom, such as `9` or `1.6, 14.5`.
+pub fn degrees_of_freedom(test: &Test) -> String {
+    let shown = |df: f64| fixed(Some(df), usize::from((df - df.round()).abs() > 0.005));
+    Some(Vec::from_iter(test.df.into_iter().chain(test.df2).map(shown)).join(", "))
+        .filter(|words| !words.is_empty())
+        .unwrap_or(MISSING.into())
 }
 
 /// At most `most` round values from `low` to `high` for an axis, and the decimals that they need.
@@ -111,5 +127,9 @@ mod tests {
             [54.8071, -0.0012345, 9.996, 12345.6, 1.5e-9, f64::NAN].map(|value| significant(value, 3));
         assert_eq!(shown, ["54.8", "-0.00123", "10.0", "12346", "1.50e-9", MISSING]);
         assert_eq!(fixed(Some(-0.0004), 3), "0.000");
+        assert_eq!(
+            [-0.0004, 0.0, 0.25, 3e-15].map(|value| readable(Some(value), 3)),
+            ["-0.00040", "0.000", "0.250", "3.0e-15"]
+        );
     }
 }

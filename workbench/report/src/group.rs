@@ -3,22 +3,20 @@
 use myogrid_core::Column;
 use myogrid_pipeline::measures_over_time;
 use myogrid_sdk::role::column;
-use myogrid_stats::{Cell, ComparisonKind, Description, Design, EFFORT_FACTORS, RecoveryCurve, pairs};
+use myogrid_stats::{Cell, ComparisonKind, Design, EFFORT_FACTORS, pairs};
 use myogrid_study::Results;
 
 use crate::chart::{Mark, Panel, figure};
-use crate::colour::{BLUE, GREEN, GREY, INK, ORANGE, PURPLE, VERMILION, viridis};
+use crate::colour::{BLUE, GREEN, GREY, VERMILION};
 use crate::curves::{Curve, mean_course, mean_spectrum};
+use crate::designs::{self, MAX_POINTS, mean_mark, spread, styled};
 use crate::figure::{Figure, Lead, Section, file_stem};
-use crate::format::{capitalised, title_with_unit};
+use crate::format::title_with_unit;
 use crate::svg::{Stroke, slug};
 use crate::tables::{cell_factors, grouping, leads_with_slopes};
 
 /// Without a study, more recordings than this would only tangle one figure.
 const MAX_SERIES: usize = 12;
-/// With more subjects than this their points would hide the mean.
-const MAX_POINTS: usize = 200;
-
 /// A cell, and how its curves are drawn.
 struct Series {
     title: String,
@@ -35,20 +33,14 @@ struct Stratum<'a> {
     series: Vec<Series>,
 }
 
-/// The first condition's cells darken with level; the others stand out in colour and dash.
-fn styled(cells: Vec<(String, Cell)>) -> Vec<Series> {
-    let first = cells.first().map(|(_, cell)| cell.label("condition").to_owned()).unwrap_or_default();
-    let graded = cells.iter().filter(|(_, cell)| cell.label("condition") == first).count();
-    let stroke = |index: usize| match index.checked_sub(graded) {
-        None if graded == 1 => Stroke::new(BLUE, 1.6),
-        None => Stroke::new(&viridis(0.82 * (1.0 - index as f64 / (graded - 1) as f64)), 1.6),
-        Some(other) => Stroke::new([VERMILION, PURPLE, ORANGE, INK, GREY][other % 5], 1.8)
-            .dashed(["70 30", "25 25", "90 25 20 25"][other % 3]),
-    };
-    cells
+fn with_strokes(cells: Vec<(String, Cell)>) -> Vec<Series> {
+    let (titles, cells): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
+    let strokes = styled(&cells);
+    titles
         .into_iter()
-        .enumerate()
-        .map(|(index, (title, cell))| Series { title, cell, stroke: stroke(index) })
+        .zip(cells)
+        .zip(strokes)
+        .map(|((title, cell), stroke)| Series { title, cell, stroke })
         .collect()
 }
 
@@ -69,7 +61,12 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
     let Some(design) = &results.design else {
         let rows = (0..results.summary.rows()).take(MAX_SERIES);
         let cells = rows.map(|row| (file_stem(results, row), Cell { labels: Vec::new(), rows: vec![row] }));
-        return vec![Stratum { results, name: String::new(), number: 0, series: styled(cells.collect()) }];
+        return vec![Stratum {
+            results,
+            name: String::new(),
+            number: 0,
+            series: with_strokes(cells.collect()),
+        }];
     };
     let mut groups: Vec<(String, Vec<(String, Cell)>)> = Vec::new();
     for cell in design.pooled_cells(&results.summary) {
@@ -87,7 +84,7 @@ fn strata(results: &Results) -> Vec<Stratum<'_>> {
     groups
         .into_iter()
         .zip(1..)
-        .map(|((name, cells), number)| Stratum { results, name, number, series: styled(cells) })
+        .map(|((name, cells), number)| Stratum { results, name, number, series: with_strokes(cells) })
         .collect()
 }
 
@@ -96,49 +93,59 @@ pub fn sections(results: &Results) -> Vec<Section> {
     let section = |title, lead, make: &dyn Fn(&Stratum) -> Vec<Option<Figure>>| {
         Section::new(title, lead, strata.iter().flat_map(make).flatten().collect())
     };
-    let mut sections =
-        vec![Section::new("Interactions", Lead::InteractionTables, crate::plots::interactions(results))];
+    let mut sections = vec![
+        Section::new("Interactions", Lead::InteractionTables, crate::plots::interactions(results)),
+        Section::new("Groups and treatments", Lead::Nothing, designs::compared(results)),
+        Section::new("Reliability", Lead::Nothing, designs::bland_altman(results)),
+        Section {
+            of_rows: designs::series(results),
+            ..Section::new("Across contractions", Lead::Series, Vec::new())
+        },
+    ];
     if results.design.is_some() {
         let [of_slopes, of_measures] = if leads_with_slopes(results) {
             [Lead::CellTable, Lead::Nothing]
         } else {
             [Lead::Nothing, Lead::CellTable]
         };
+        let mut values = results.headline_measures();
+        values.retain(|measure| {
+            ![column::SLOPE, column::RELATIVE_SLOPE, column::PEAK_FORCE].contains(&measure.role())
+        });
+        let is_initial = values.iter().any(|measure| measure.role() == column::INITIAL);
+        let what =
+            if is_initial { "Initial values and other measures" } else { "Measures over the whole window" };
         let has_levels = cell_factors(results).iter().any(|factor| factor == "level");
         sections.push(section("Slopes", of_slopes, &|s| {
-            vec![s.by_cell("slopes", "Slopes over the contraction", &results.leading_slopes())]
+            let over = if results.is_series_study() {
+                "Slopes across the contractions"
+            } else {
+                "Slopes over the contraction"
+            };
+            vec![s.by_cell("slopes", over, &results.leading_slopes())]
         }));
         sections.push(section(
             if has_levels { "Measures by level" } else { "Measures" },
             of_measures,
-            &|s| vec![s.by_cell("measures", "Measures over the whole window", &results.leading_measures())],
+            &|s| vec![s.by_cell("measures", what, &values)],
         ));
     }
     sections.push(section("Spectra", Lead::Nothing, &|s| vec![s.spectra()]));
-    sections.push(section("Before and after", Lead::Nothing, &|s| s.paired()));
+    let mut paired = section("Before and after", Lead::Nothing, &|s| s.paired());
+    paired.figures.splice(0..0, designs::mvc_force(results));
+    sections.push(paired);
     sections.push(section("Onset, middle and end", Lead::Nothing, &|s| vec![s.segments()]));
-    sections.push(section("Time courses", Lead::Nothing, &|s| vec![s.courses()]));
-    sections.push(section("Recovery", Lead::Nothing, &|s| vec![s.recovery()]));
+    sections.push(match results.course {
+        Some(_) => Section::new("Time courses", Lead::Nothing, designs::time_courses(results)),
+        None => section("Time courses", Lead::Nothing, &|s| vec![s.courses()]),
+    });
+    sections.push(Section::new("Recovery", Lead::Nothing, designs::recovery(results)));
+    sections.push(Section::new("Regional activity", Lead::Nothing, designs::mean_maps(results)));
     crate::step_figures::add(results, &mut sections);
     sections.retain(|section| {
         !section.figures.is_empty() || !section.of_rows.is_empty() || section.lead == Lead::CellTable
     });
     sections
-}
-
-/// Spreads points sideways in a fixed pattern, so that equal values stay visible.
-fn spread(centre: f64, width: f64, values: &[f64]) -> Curve {
-    let shown = values.iter().step_by(values.len().div_ceil(MAX_POINTS).max(1));
-    shown
-        .enumerate()
-        .map(|(k, &value)| (centre + width * ((k as f64 * 0.618 + 0.5).fract() - 0.5), value))
-        .collect()
-}
-
-/// The mean, with an interval once there are three values: that of two is so wide that it would flatten the panel.
-fn mean_mark(at: f64, values: &[f64]) -> Option<Mark> {
-    let described = Description::of(values);
-    Some(Mark::Mean(at, described.mean?, described.interval.filter(|_| values.len() > 2)))
 }
 
 fn spectrum_panel(title: &str, curves: impl IntoIterator<Item = (Curve, Stroke)>) -> Panel {
@@ -234,10 +241,8 @@ impl Stratum<'_> {
             include: vec![(0.0, 0.0), (0.0, highest)],
             ..spectrum_panel(&series.title, curves)
         };
-        let caption = format!(
-            "Normalised spectra at the window's onset, middle and end{}. Fatigue moves them to the left.",
-            self.over_subjects()
-        );
+        let caption =
+            format!("Normalised spectra at the window's onset, middle and end{}.", self.over_subjects());
         self.figure("onset-middle-end", &caption, self.series.iter().zip(all).map(panel).collect(), &legend)
     }
 
@@ -334,9 +339,9 @@ impl Stratum<'_> {
         };
         let mut panels: Vec<_> = self
             .results
-            .leading_measures()
+            .headline_measures()
             .into_iter()
-            .filter(|measure| measure.role() != column::EFFORT)
+            .filter(|measure| ![column::EFFORT, column::PEAK_FORCE].contains(&measure.role()))
             .map(panel)
             .collect();
         panels.push(spectrum_panel(
@@ -354,50 +359,5 @@ impl Stratum<'_> {
             panels,
             &titles.clone().into_iter().zip(strokes).collect::<Vec<_>>(),
         )
-    }
-
-    fn recovery(&self) -> Option<Figure> {
-        let is_ours = |curve: &&RecoveryCurve| {
-            self.series.iter().any(|series| series.cell.rows.contains(&curve.cell.rows[0]))
-        };
-        let panel = |measure: &Column, curve: &RecoveryCurve| {
-            let [first, last] =
-                [curve.points.first(), curve.points.last()].map(|point| point.map_or(1.0, |point| point.0));
-            let mut marks = vec![Mark::Level(100.0)];
-            marks.extend(curve.fit.map(|fit| {
-                Mark::Line(
-                    (0..=80)
-                        .map(|k| first + (last - first) * f64::from(k) / 80.0)
-                        .map(|t| (t, fit.at(t)))
-                        .collect(),
-                    Stroke::new(VERMILION, 1.6),
-                )
-            }));
-            for (minutes, values) in &curve.points {
-                marks.push(Mark::Dots(spread(*minutes, 0.02 * last, values), BLUE.into(), 2.0, 0.45));
-                marks.extend(mean_mark(*minutes, values));
-            }
-            let y_label = format!("{} (% of before)", capitalised(&measure.label()));
-            Panel {
-                title: curve.cell.title(),
-                x_label: "Time after fatigue (min)".into(),
-                y_label,
-                include: vec![(0.0, 100.0)],
-                marks,
-                ..Panel::default()
-            }
-        };
-        let measures =
-            self.results.leading_measures().into_iter().filter(|measure| measure.role() != column::EFFORT);
-        let panels = measures.flat_map(|measure| {
-            self.results
-                .recovery
-                .iter()
-                .filter(is_ours)
-                .filter(move |curve| curve.measure == measure.name())
-                .map(move |curve| panel(measure, curve))
-        });
-        let caption = "Recovery: each subject (blue), their mean and its 95 % interval (black), and the exponential return where the data support one (red).";
-        self.figure("recovery", caption, panels.collect(), &[])
     }
 }

@@ -5,6 +5,7 @@
 mod chart;
 mod colour;
 mod curves;
+mod designs;
 mod facts;
 mod figure;
 mod files;
@@ -16,6 +17,7 @@ mod overview;
 mod page;
 mod plots;
 mod quality;
+mod sources;
 mod step_figures;
 pub mod step_reference;
 mod svg;

@@ -5,15 +5,15 @@ use std::io::Write;
 
 use askama::Template;
 use myogrid_pipeline::Warning;
-use myogrid_stats::{ComparisonResult, Interaction};
+use myogrid_stats::{ComparisonResult, Interaction, TestKind};
 use myogrid_study::{Results, Verdict};
 use serde_json::Value;
 
 use crate::facts::facts_of_row;
 use crate::figure::{Figure, Lead, Section};
 use crate::findings::{Finding, findings};
-use crate::format::{fixed, p_value, significant, title_with_unit};
-use crate::methods::{Methods, methods};
+use crate::format::{MISSING, degrees_of_freedom, p_value, readable, significant, title_with_unit};
+use crate::methods::Methods;
 use crate::overview::{Overview, overview};
 use crate::svg::slug;
 use crate::tables::{TextTable, cell_table, grouping, interaction_table, interaction_title};
@@ -42,7 +42,7 @@ struct Page<'a> {
     overview: Option<Overview>,
     entries: Vec<QualityEntry<'a>>,
     is_open: bool,
-    methods: Methods,
+    methods: &'a Methods,
     pipelines: Vec<TextTable>,
     inputs: TextTable,
 }
@@ -71,6 +71,7 @@ pub fn write(
     results: &Results,
     sections: &[Section],
     checks: &[Option<Figure>],
+    methods: &Methods,
 ) -> std::io::Result<()> {
     let provenance = results.provenance();
     let interaction = |one: &Interaction| (interaction_title(one), interaction_table(results, one));
@@ -78,7 +79,8 @@ pub fn write(
         results,
         findings: findings(results),
         failures: results.failures.iter().map(|failure| format!("Not analysed: {}", failure.error)).collect(),
-        warnings: &results.warnings[..results.warnings.len().min(MAX_WARNINGS)],
+        warnings: &results.warnings
+            [results.pooled.len()..results.warnings.len().min(results.pooled.len() + MAX_WARNINGS)],
         sections: placed(results, sections),
         cells: cell_table(results).unwrap_or_default(),
         grouping: grouping(results),
@@ -87,7 +89,7 @@ pub fn write(
         overview: overview(results),
         entries: quality_entries(results, checks),
         is_open: results.summary.rows() <= MAX_OPEN,
-        methods: methods(results),
+        methods,
         pipelines: items(&provenance["pipelines"]).map(pipeline_table).collect(),
         inputs: input_table(&provenance),
     };
@@ -108,11 +110,47 @@ fn placed<'a>(results: &Results, sections: &'a [Section]) -> Vec<PlacedSection<'
         by_row.sort_by_key(|(row, _)| *row);
         let of_rows = by_row
             .chunk_by(|a, b| a.0 == b.0)
-            .map(|own| (results.row_name(own[0].0), own.iter().map(|(_, figure)| figure).collect()));
+            .map(|own| (name_in(results, section, own[0].0), own.iter().map(|(_, figure)| figure).collect()));
         all.push(PlacedSection { section, anchor, figures_before, of_rows: of_rows.collect() });
         figures_before += section.figures.len();
     }
     all
+}
+
+/// A figure of a whole series stands under the series' name, and not its first contraction's.
+fn name_in(results: &Results, section: &Section, row: usize) -> String {
+    let series = results
+        .series
+        .iter()
+        .position(|series| series.rows[0] == row)
+        .filter(|_| section.lead == Lead::Series);
+    series.map_or_else(|| results.row_name(row), |index| results.series_name(index))
+}
+
+fn statistic(test: &ComparisonResult) -> String {
+    let symbol = match test.test {
+        TestKind::Wilcoxon => "W",
+        _ if test.found.df2.is_some() => "F",
+        _ => "t",
+    };
+    test.found.statistic.map_or(MISSING.into(), |value| format!("{symbol} = {}", significant(value, 3)))
+}
+
+fn effect_symbol(name: &str) -> &str {
+    match name {
+        "partial eta squared" => "partial η²",
+        "eta squared" => "η²",
+        "rank-biserial r" => "rank biserial r",
+        _ => name.split(" (").next().unwrap_or(name),
+    }
+}
+
+fn note(test: &ComparisonResult) -> String {
+    match test.found.p {
+        Err(reason) => reason.into(),
+        Ok(_) if !test.dropped.is_empty() => format!("{} left out", test.dropped.len()),
+        Ok(_) => test.warning.split(':').next().unwrap_or_default().into(),
+    }
 }
 
 /// Each leading measure's title and tests; none if there is no test.
@@ -128,20 +166,38 @@ fn statistics(results: &Results) -> Vec<(String, TextTable)> {
             test.found.n.to_string(),
             shown(test.found.estimate),
             interval.unwrap_or(shown(None)),
+            statistic(test),
+            degrees_of_freedom(&test.found),
             p_value(test.found.p.ok()),
             p_value(test.p_holm),
-            fixed(test.found.effect, 2),
+            test.found.effect.map_or(shown(None), |effect| {
+                format!("{} = {}", effect_symbol(test.effect_name()), readable(Some(effect), 2))
+            }),
+            note(test),
         ]
     };
-    let header =
-        ["Comparison", "Within", "Test", "n", "Estimate", "95 % interval", "p", "p (Holm)", "Effect size"];
+    let header = [
+        "Comparison",
+        "Within",
+        "Test",
+        "n",
+        "Estimate",
+        "95 % interval",
+        "Statistic",
+        "df",
+        "p",
+        "p (Holm)",
+        "Effect size",
+        "Note",
+    ];
+    let mut measures = results.headline_measures();
+    for other in results.leading_measures().into_iter().chain(results.leading_slopes()) {
+        if measures.iter().all(|known| known.name() != other.name()) {
+            measures.push(other);
+        }
+    }
     let mut tables = Vec::new();
-    for measure in results
-        .leading_measures()
-        .into_iter()
-        .chain(results.leading_slopes())
-        .filter(|_| !results.tests.is_empty())
-    {
+    for measure in measures.into_iter().filter(|_| !results.tests.is_empty()) {
         let rows = results.tests.iter().filter(|test| test.measure == measure.name()).map(row).collect();
         tables.push((title_with_unit(measure), TextTable { header: header.map(String::from).into(), rows }));
     }
@@ -199,7 +255,9 @@ fn pipeline_table(pipeline: &Value) -> TextTable {
 
 fn input_table(provenance: &Value) -> TextTable {
     let row = |input: &Value| {
-        let options = [settings(&input["read_options"]), settings(&input["step_options"])].join(" ");
+        let mut read = input["read_options"].as_object().cloned().unwrap_or_default();
+        read.retain(|_, value| *value != false);
+        let options = [settings(&read.into()), settings(&input["step_options"])].join(" ");
         vec![plain(&input["recording"]), plain(&input["format"]), options, plain(&input["hash"])]
     };
     let header = ["Recording", "Format", "Options", "Hash"].map(String::from).into();

@@ -49,10 +49,8 @@ pub fn interactions(results: &Results) -> Vec<Figure> {
             let points: Vec<_> = alike.iter().flat_map(Panel::points).collect();
             alike.iter_mut().for_each(|panel| panel.include.clone_from(&points));
         }
-        let caption = format!(
-            "{}: the mean over subjects ± its standard error. Lines that are not parallel suggest an interaction.",
-            axis_title(results, &plot[0])
-        );
+        let caption =
+            format!("{}: the mean over subjects ± its standard error.", axis_title(results, &plot[0]));
         legend.figure(results.is_simulated(), format!("interaction-{}", plot[0].plot + 1), caption, panels)
     };
     all.chunk_by(|a, b| a.plot == b.plot).filter_map(draw).collect()

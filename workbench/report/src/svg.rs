@@ -113,6 +113,13 @@ impl Svg {
         );
     }
 
+    pub fn area(&mut self, outline: impl Iterator<Item = (f64, f64)>, colour: &str) {
+        let points = Vec::from_iter(outline.map(|(x, y)| format!("{x:.1} {y:.1}"))).join(" ");
+        if !points.is_empty() {
+            let _ = write!(self.0, r#"<path d="M{points}z" fill="{colour}" fill-opacity="0.16"/>"#);
+        }
+    }
+
     pub fn rectangle(&mut self, (x, y): (f64, f64), (width, height): (f64, f64), colour: &str) {
         let _ =
             write!(self.0, r#"<path d="M{x:.1} {y:.1}h{width:.1}v{height:.1}H{x:.1}z" fill="{colour}"/>"#);

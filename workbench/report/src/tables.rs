@@ -4,7 +4,7 @@ use myogrid_core::Column;
 use myogrid_stats::{Cell, Description, Design, Interaction};
 use myogrid_study::Results;
 
-use crate::format::{capitalised, decimals_for, fixed, listed, title_with_unit};
+use crate::format::{capitalised, decimals_for, listed, readable, title_with_unit};
 
 /// A table for people.
 #[derive(Debug, Clone, Default)]
@@ -75,13 +75,14 @@ pub fn cell_table(results: &Results) -> Option<TextTable> {
             cells.iter().map(|cell| cell.describe_measure(summary, measure.name())).collect();
         let decimals = decimals_for(described.iter().filter_map(|description| description.mean), 3);
         for ((row, cell), description) in rows.iter_mut().zip(&cells).zip(described) {
-            let spread = description.sd.map(|sd| format!(" ± {sd:.decimals$}")).unwrap_or_default();
+            let spread =
+                description.sd.map(|sd| format!(" ± {}", readable(Some(sd), decimals))).unwrap_or_default();
             let fewer = if (1..subjects(cell)).contains(&description.n) {
                 format!(" (n = {})", description.n)
             } else {
                 String::new()
             };
-            row.push(format!("{}{spread}{fewer}", fixed(description.mean, decimals)));
+            row.push(format!("{}{spread}{fewer}", readable(description.mean, decimals)));
         }
     }
     let header =
@@ -109,7 +110,7 @@ pub fn interaction_table(results: &Results, interaction: &Interaction) -> TextTa
     let means = interaction.lines.iter().flat_map(|(_, points)| points).filter_map(|point| point.mean);
     let decimals = decimals_for(means, 3);
     let cell = |point: &Description| {
-        format!("{} ± {} ({})", fixed(point.mean, decimals), fixed(point.sd, decimals), point.n)
+        format!("{} ± {} ({})", readable(point.mean, decimals), readable(point.sd, decimals), point.n)
     };
     let row = |(name, points): &(String, Vec<_>)| {
         [name.clone()].into_iter().chain(points.iter().map(cell)).collect()

@@ -8,7 +8,7 @@ pub(crate) fn f_tail(f: f64, df: f64, df2: f64) -> Result<f64, &'static str> {
     FisherSnedecor::new(df, df2).ok().filter(|_| !f.is_nan()).map(|fisher| fisher.sf(f)).ok_or(NO_VARIATION)
 }
 
-fn f_test(n: usize, f: f64, df: f64, df2: f64, effect: f64) -> Test {
+pub(crate) fn f_test(n: usize, f: f64, df: f64, df2: f64, effect: f64) -> Test {
     Test {
         statistic: Some(f),
         df: Some(df),
@@ -45,6 +45,76 @@ pub fn two_way_repeated_measures_anova(subjects: &[Vec<f64>], levels: usize) -> 
         within_subjects(subjects, second, levels - 1),
         within_subjects(subjects, interaction, (rows - 1) * (levels - 1)),
     ]
+}
+
+/// The effects of the group, of a repeated factor and of their interaction, given each group's subjects' values.
+///
+/// The sums of squares are of type III, which weights the groups equally. The last two effects have the
+/// Greenhouse–Geisser correction. The effect size is partial η².
+pub fn mixed_anova(groups: &[Vec<Vec<f64>>]) -> [Test; 3] {
+    let n: usize = groups.iter().map(Vec::len).sum();
+    if groups.iter().any(|group| group.len() < 2) {
+        return [(); 3].map(|()| Test::without_p(n, None, "each group needs two subjects with every level"));
+    }
+    let (count, levels) = (groups.len(), groups[0][0].len());
+    let isolated = |isolate: fn(&[f64]) -> Vec<f64>| -> Vec<Vec<Vec<f64>>> {
+        groups.iter().map(|group| group.iter().map(|values| isolate(values)).collect()).collect()
+    };
+    let (overall, changes) =
+        (Scatter::of(&isolated(|values| vec![mean(values)])), Scatter::of(&isolated(centred)));
+    let test = |scatter: &Scatter, explained: f64, df: usize, repeated_df: usize| {
+        if !is_real_spread(scatter.error.sqrt(), &groups[0][0]) {
+            return Test::without_p(n, None, NO_VARIATION);
+        }
+        let epsilon = scatter.error.powi(2) / (repeated_df as f64 * scatter.error_squares);
+        let (df, df2) = ((df * repeated_df) as f64, ((n - count) * repeated_df) as f64);
+        let f = explained / df / (scatter.error / df2);
+        Test {
+            epsilon: Some(epsilon),
+            ..f_test(n, f, df * epsilon, df2 * epsilon, explained / (explained + scatter.error))
+        }
+    };
+    [
+        Test { epsilon: None, ..test(&overall, overall.between, count - 1, 1) },
+        test(&changes, changes.common, 1, levels - 1),
+        test(&changes, changes.between, count - 1, levels - 1),
+    ]
+}
+
+/// The sums of squares of groups of vectors.
+struct Scatter {
+    /// Of the unweighted mean of the groups' means, about zero.
+    common: f64,
+    between: f64,
+    error: f64,
+    /// The sum of the squared entries of the error's matrix of products.
+    error_squares: f64,
+}
+
+impl Scatter {
+    fn of(groups: &[Vec<Vec<f64>>]) -> Self {
+        let (k, sizes) = (groups[0][0].len(), Vec::from_iter(groups.iter().map(|group| group.len() as f64)));
+        let (mut common, mut between, mut residuals) = (0.0, 0.0, Vec::new());
+        for level in 0..k {
+            let values: Vec<Vec<f64>> =
+                groups.iter().map(|group| group.iter().map(|own| own[level]).collect()).collect();
+            let (means, grand) =
+                (Vec::from_iter(values.iter().map(|group| mean(group))), mean(&values.concat()));
+            common += means.iter().sum::<f64>().powi(2) / sizes.iter().map(|size| size.recip()).sum::<f64>();
+            between +=
+                means.iter().zip(&sizes).map(|(mean, size)| size * (mean - grand).powi(2)).sum::<f64>();
+            residuals.push(Vec::from_iter(values.iter().flat_map(|group| centred(group))));
+        }
+        let product =
+            |a: usize, b: usize| residuals[a].iter().zip(&residuals[b]).map(|(x, y)| x * y).sum::<f64>();
+        let error = (0..k).map(|level| product(level, level)).sum();
+        Self {
+            common,
+            between,
+            error,
+            error_squares: (0..k * k).map(|pair| product(pair / k, pair % k).powi(2)).sum(),
+        }
+    }
 }
 
 fn centred(values: &[f64]) -> Vec<f64> {

@@ -2,72 +2,163 @@
 
 use std::collections::BTreeMap;
 
-use myogrid_core::Table;
+use myogrid_core::{Column, Table};
 
+use crate::crossed::{Crossed, Items};
 use crate::design::Design;
-use crate::result::{ComparisonResult, Family};
+use crate::layouts::{by_column, by_condition, by_time};
+use crate::result::{ComparisonResult, Family, Tests};
 use crate::significance::holm;
+use crate::spec::ComparisonKind;
 use crate::tester::Tester;
+use crate::time_course::test_time_course;
 
-/// A factor with more values than this is a covariate, such as age, unless the study asks to compare it.
-const MAX_GROUPS: usize = 6;
-
-/// Whether a factor divides the subjects into a few groups, two or more of which have several.
-fn is_grouping(design: &Design, summary: &Table, factor: &String) -> bool {
-    let groups = design.cells(summary, std::slice::from_ref(factor));
-    let named = groups.iter().filter(|group| !group.label(factor).is_empty());
-    let sizes: Vec<_> = named.map(|group| group.subjects(summary).len()).collect();
-    !design.varies_within_subject(summary, factor)
-        && sizes.len() <= MAX_GROUPS
-        && sizes.iter().filter(|&&size| size > 1).count() > 1
-}
-
-/// The study's own factors that are compared, less those that the protocol compares itself.
-fn compared_factors<'a>(design: &'a Design, summary: &Table) -> Vec<&'a String> {
-    let spec = &design.spec;
-    let is_source = |factor: &String| spec.factors.iter().any(|made| made.from.as_ref() == Some(factor));
-    let mut factors: Vec<_> = match &design.compared {
-        Some(named) => named.iter().collect(),
-        None => design
-            .factors
-            .iter()
-            .filter(|factor| is_grouping(design, summary, factor) && !is_source(factor))
-            .collect(),
-    };
-    factors.retain(|&factor| {
-        spec.factor(factor).is_none()
-            || spec.comparisons.iter().all(|comparison| comparison.factor != *factor)
-    });
-    factors
+/// What a study's tests read beside its summary.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sources<'a> {
+    /// The items behind each measure that is a mean over items.
+    pub items: Option<&'a BTreeMap<String, Items>>,
+    /// The summary of the maximal efforts.
+    pub efforts: Option<&'a Table>,
+    /// The measures in each tenth of the time to task failure.
+    pub course: Option<&'a Table>,
 }
 
 /// Every test of every measure.
-pub fn run_comparisons(design: &Design, summary: &Table) -> Vec<ComparisonResult> {
-    let pooled_columns = design.cell_columns(summary, false);
-    let mut by_factor = Vec::new();
-    for factor in compared_factors(design, summary) {
-        let is_within = pooled_columns.contains(factor) && design.varies_within_subject(summary, factor);
-        by_factor.push((factor, design.cells(summary, &design.columns_with(summary, &[factor])), is_within));
+pub fn run_comparisons(design: &Design, summary: &Table, sources: Sources) -> Tests {
+    let mut tests = Tests::default();
+    for table in [summary].into_iter().chain(sources.efforts) {
+        let factors = design.compared_factors(table);
+        for column in table.columns().iter().filter(|column| column.is_measure()) {
+            let items = sources.items.and_then(|items| items.get(column.name()));
+            let mut measure = Measure { design, summary: table, column, items, tests: &mut tests };
+            measure.test_by_protocol();
+            measure.test_factors(&factors);
+            measure.test_crossed(&factors);
+        }
     }
-    let comparisons = &design.spec.comparisons;
-    let columns: Vec<_> =
-        comparisons.iter().map(|comparison| design.columns_with(summary, &comparison.factors())).collect();
+    if let Some(course) = sources.course {
+        test_time_course(design, course, &mut tests);
+    }
+    correct(&mut tests.results);
+    tests
+}
 
-    let mut all = Vec::new();
-    for column in summary.columns().iter().filter(|column| column.is_measure()) {
+struct Measure<'a> {
+    design: &'a Design,
+    summary: &'a Table,
+    column: &'a Column,
+    items: Option<&'a Items>,
+    tests: &'a mut Tests,
+}
+
+impl Measure<'_> {
+    fn test_by_protocol(&mut self) {
+        let Self { design, summary, column, items, .. } = *self;
         let measure = column.name();
-        for (index, comparison) in comparisons.iter().enumerate() {
+        for (index, comparison) in design.spec.comparisons.iter().enumerate() {
             let (family, factor) = (Family::Comparison(index), &comparison.factor);
-            let cells = design.cells_of(summary, &columns[index], column);
-            Tester { summary, measure, family, factor, results: &mut all }.compare(design, index, cells);
-        }
-        for (factor, cells, is_within) in &by_factor {
-            let family = Family::Factor((*factor).clone());
-            Tester { summary, measure, family, factor, results: &mut all }.compare_factor(cells, *is_within);
+            let mut cells =
+                design.cells_of(summary, &design.columns_with(summary, &comparison.factors()), column);
+            // The whole contains the parts, so it is no level beside them.
+            if comparison.factors().contains(&"part") && comparison.values.is_empty() {
+                cells.retain(|cell| cell.label("part") != "whole");
+            }
+            let Some(by) = comparison.by.as_ref().filter(|_| comparison.test == ComparisonKind::TwoWay)
+            else {
+                Tester { summary, measure, family, factor, results: &mut self.tests.results }
+                    .compare(design, index, &cells);
+                continue;
+            };
+            for layout in &by_column(design, &cells, factor, by) {
+                let name = &comparison.name;
+                let mut crossed = Crossed {
+                    summary,
+                    measure,
+                    items,
+                    layout,
+                    name,
+                    comparison: Some(index),
+                    tests: self.tests,
+                };
+                crossed.anova();
+                crossed.mixed_model();
+            }
         }
     }
-    correct(&mut all);
-    all
+
+    fn test_factors(&mut self, factors: &[&String]) {
+        let Self { design, summary, column, .. } = *self;
+        let (measure, pooled_columns) = (column.name(), design.cell_columns(summary, false));
+        for &factor in factors {
+            let is_within = pooled_columns.contains(factor) && design.varies_within_subject(summary, factor);
+            let cells = design.cells(summary, &design.columns_with(summary, &[factor]));
+            let family = Family::Factor(factor.clone());
+            Tester { summary, measure, family, factor, results: &mut self.tests.results }
+                .compare_factor(&cells, is_within);
+        }
+        if let Some(factor) = &design.choices.reliability {
+            let cells = design.cells_of(summary, &design.columns_with(summary, &[factor]), column);
+            Tester {
+                summary,
+                measure,
+                family: Family::Reliability,
+                factor,
+                results: &mut self.tests.results,
+            }
+            .repeatability("reliability", &cells);
+        }
+    }
+
+    /// Follows all subjects, and then each compared factor, over whatever was repeated within subjects.
+    fn test_crossed(&mut self, factors: &[&String]) {
+        let Self { design, summary, column, items, .. } = *self;
+        let is_within = |factor: &str| design.varies_within_subject(summary, factor);
+        for (index, factor) in
+            [""].into_iter().chain(factors.iter().map(|factor| factor.as_str())).enumerate()
+        {
+            let cells = design.cells_of(summary, &design.columns_with(summary, &[factor]), column);
+            let mut layouts =
+                [by_condition(design, &cells, factor), by_time(design, &cells, factor)].concat();
+            layouts.extend(by_column(design, &cells, factor, "level"));
+            if !factor.is_empty() {
+                layouts.extend(by_column(design, &cells, factor, "minutes_after"));
+            }
+            // Two factors within subjects are crossed once.
+            for (other, place) in factors.iter().zip(1..).filter(|(other, _)| is_within(other)) {
+                if place > index || (place < index && !is_within(factor)) {
+                    layouts.extend(by_column(design, &cells, factor, other));
+                }
+            }
+            for layout in &layouts {
+                let axis = &layout.factors[1];
+                let name = if factor.is_empty() { axis.clone() } else { format!("{factor}×{axis}") };
+                let is_crossed_by_protocol = design.spec.comparisons.iter().any(|comparison| {
+                    comparison.by.is_some()
+                        && [factor, axis].iter().all(|own| comparison.factors().contains(own))
+                });
+                if is_crossed_by_protocol {
+                    continue;
+                }
+                let measure = column.name();
+                let mut crossed = Crossed {
+                    summary,
+                    measure,
+                    items,
+                    layout,
+                    name: &name,
+                    comparison: None,
+                    tests: self.tests,
+                };
+                // One factor has its ANOVA or paired test already, but for these two with several levels.
+                let is_new = axis != "level" && !factors.contains(&axis) && layout.levels[1].len() > 2;
+                if !factor.is_empty() || is_new {
+                    crossed.anova();
+                }
+                crossed.mixed_model();
+            }
+        }
+    }
 }
 
 fn correct(results: &mut [ComparisonResult]) {

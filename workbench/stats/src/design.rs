@@ -4,10 +4,37 @@ use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_core::{Column, Table};
+use serde::{Deserialize, Serialize};
 
 use crate::describe::Description;
 use crate::rounding::rounded_as_stored;
 use crate::spec::{ComparisonKind, DesignSpec, EFFORT_FACTORS};
+
+/// A factor with more values than this is a covariate, such as age, unless the study asks to compare it.
+const MAX_GROUPS: usize = 6;
+
+/// What a study says of its design, beyond the factors that it compares.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct StudyChoices {
+    /// The columns whose values are repeats, to be averaged.
+    pub repeats: Vec<String>,
+    /// The column of visits whose agreement is wanted.
+    pub reliability: Option<String>,
+    /// The study's own names for its time points, in order.
+    pub time_points: Vec<String>,
+    /// What only the user can say of the methods, by topic.
+    pub reporting: BTreeMap<String, String>,
+}
+
+/// A number of minutes as a laboratory says it, such as `30 s`, `5 min` or `24 h`; empty if it is no number.
+pub fn time_in_words(minutes: &str) -> String {
+    match minutes.parse::<f64>() {
+        Ok(minutes) if 0.0 < minutes && minutes < 1.0 => format!("{} s", (minutes * 600.0).round() / 10.0),
+        Ok(minutes) if minutes >= 120.0 && minutes % 60.0 == 0.0 => format!("{} h", minutes / 60.0),
+        Ok(_) => format!("{minutes} min"),
+        Err(_) => String::new(),
+    }
+}
 
 /// A protocol's design, applied to one study's factors.
 #[derive(Debug, Clone)]
@@ -18,6 +45,8 @@ pub struct Design {
     pub factors: Vec<String>,
     /// The factors that the study asks to compare, if it names any.
     pub compared: Option<Vec<String>>,
+    /// What else the study says.
+    pub choices: StudyChoices,
     of_protocol: Vec<String>,
     /// The factors that the protocol compares as groups.
     groupings: Vec<String>,
@@ -55,7 +84,7 @@ impl Cell {
         match column {
             _ if value.is_empty() => String::new(),
             "level" => format!("{value} %"),
-            "minutes_after" => format!("{value} min"),
+            "minutes_after" => time_in_words(value),
             "condition" | "muscle" | "part" => value.into(),
             _ => format!("{} {value}", column.replace('_', " ")),
         }
@@ -132,7 +161,47 @@ impl Design {
                 }
             }
         }
-        Self { spec, factors, compared, of_protocol, groupings }
+        Self { spec, factors, compared, choices: StudyChoices::default(), of_protocol, groupings }
+    }
+
+    /// The same with what else the study says.
+    pub fn with_choices(self, choices: StudyChoices) -> Self {
+        Self { choices, ..self }
+    }
+
+    /// Whether a factor divides the subjects into a few groups, two or more of which have several.
+    fn is_grouping(&self, summary: &Table, factor: &String) -> bool {
+        let groups = self.cells(summary, std::slice::from_ref(factor));
+        let named = groups.iter().filter(|group| !group.label(factor).is_empty());
+        let sizes: Vec<_> = named.map(|group| group.subjects(summary).len()).collect();
+        !self.varies_within_subject(summary, factor)
+            && sizes.len() <= MAX_GROUPS
+            && sizes.iter().filter(|&&size| size > 1).count() > 1
+    }
+
+    /// The study's own factors that are compared, less those that the protocol compares itself.
+    pub fn compared_factors(&self, summary: &Table) -> Vec<&String> {
+        let spec = &self.spec;
+        let is_source = |factor: &String| spec.factors.iter().any(|made| made.from.as_ref() == Some(factor));
+        let mut factors: Vec<_> = match &self.compared {
+            Some(named) => named.iter().collect(),
+            None => self
+                .factors
+                .iter()
+                .filter(|factor| self.is_grouping(summary, factor) && !is_source(factor))
+                .collect(),
+        };
+        factors.retain(|&factor| {
+            spec.factor(factor).is_none()
+                || spec.comparisons.iter().all(|comparison| comparison.factor != *factor)
+        });
+        factors
+    }
+
+    /// Whether the study or its protocol says that a column's values are repeats.
+    pub fn is_repeat(&self, column: &str) -> bool {
+        self.choices.repeats.iter().chain(&self.choices.reliability).any(|name| name == column)
+            || self.spec.factor(column).is_some_and(|factor| factor.averaged)
     }
 
     /// The unit that the protocol gives a factor; empty if it gives none.
@@ -150,7 +219,7 @@ impl Design {
     }
 
     /// The columns of the pooled cells, and some more.
-    pub(crate) fn columns_with(&self, summary: &Table, more: &[&str]) -> Vec<String> {
+    pub fn columns_with(&self, summary: &Table, more: &[&str]) -> Vec<String> {
         let mut columns = self.cell_columns(summary, false);
         for &column in more.iter().filter(|column| summary.column(column).is_some()) {
             add_once(&mut columns, column);
@@ -255,7 +324,8 @@ impl Design {
         self.cells(summary, &self.cell_columns(summary, false))
     }
 
-    pub(crate) fn order(&self, column: &str, a: &str, b: &str) -> Ordering {
+    /// The order of two values of a column: as the protocol lists them, and then by number or name.
+    pub fn order(&self, column: &str, a: &str, b: &str) -> Ordering {
         let declared = self.spec.factor(column).map_or(&[][..], |factor| &factor.values);
         let place = |value: &str| declared.iter().position(|known| known == value).unwrap_or(declared.len());
         let rank = |value: &str| match column {

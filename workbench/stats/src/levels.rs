@@ -20,8 +20,22 @@ pub(crate) fn cell_columns<'a>(
 
 /// The table behind `levels.csv`.
 pub fn levels_table(design: &Design, summary: &Table) -> Result<Table> {
-    let names = design.cell_columns(summary, true);
-    let cells = design.cells(summary, &names);
+    described_cells(design, summary, &design.cell_columns(summary, true))
+}
+
+/// A table of some cells' labels and then its `own` columns. A label that has one of their names gains `study_`.
+pub(crate) fn after_labels(labels: Vec<Column>, own: impl IntoIterator<Item = Column>) -> Result<Table> {
+    let own: Vec<_> = own.into_iter().collect();
+    let renamed = |label: Column| match own.iter().any(|column| column.name() == label.name()) {
+        true => label.clone().named(format!("study_{}", label.name())),
+        false => label,
+    };
+    Table::new(Vec::from_iter(labels.into_iter().map(renamed)).into_iter().chain(own))
+}
+
+/// Each measure's mean and spread in the cells that some columns define.
+pub(crate) fn described_cells(design: &Design, summary: &Table, names: &[String]) -> Result<Table> {
+    let cells = design.cells(summary, names);
     let measures = || summary.columns().iter().filter(|column| column.is_measure());
     let rows = cells.iter().flat_map(|cell| {
         measures().map(move |measure| (cell, measure, cell.describe_measure(summary, measure.name())))
@@ -32,8 +46,8 @@ pub fn levels_table(design: &Design, summary: &Table) -> Result<Table> {
     let described =
         description_columns(&rows.iter().map(|row| row.2).collect::<Vec<_>>(), "in the measure's unit");
     let unit = Column::texts("unit", rows.iter().map(|row| row.1.unit())).with_help("The measure's unit");
-    let columns = cell_columns(summary, &names, rows.iter().map(|row| row.0)).into_iter();
-    Table::new(columns.chain([measure]).chain(described).chain([unit]))
+    let labels = cell_columns(summary, names, rows.iter().map(|row| row.0));
+    after_labels(labels, [measure].into_iter().chain(described).chain([unit]))
 }
 
 /// `n`, `mean`, `sd`, `sem`, `ci_low` and `ci_high`. `scale` ends the sentence on the mean.

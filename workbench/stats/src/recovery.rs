@@ -122,7 +122,9 @@ pub fn recovery_table(curves: &[RecoveryCurve], summary: &Table) -> Result<Table
     let rows: Vec<_> =
         curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point))).collect();
     let names: Vec<_> = curves
-        .first()
+        .iter()
+        .rev()
+        .max_by_key(|curve| curve.cell.labels.len())
         .into_iter()
         .flat_map(|curve| &curve.cell.labels)
         .map(|(name, _)| name.clone())

@@ -28,6 +28,10 @@ pub enum TestKind {
     WelchT,
     /// Welch's ANOVA between groups.
     WelchAnova,
+    /// ANOVA of groups and a repeated factor.
+    MixedAnova,
+    /// A linear mixed model.
+    Lmm,
 }
 
 impl TestKind {
@@ -44,15 +48,17 @@ impl TestKind {
             Self::StudentT => "student-t",
             Self::WelchT => "welch-t",
             Self::WelchAnova => "welch-anova",
+            Self::MixedAnova => "mixed-anova",
+            Self::Lmm => "lmm",
         }
     }
 
     /// The name of its effect size; empty if it has none.
-    pub fn effect_name(self) -> &'static str {
+    fn effect_name(self) -> &'static str {
         match self {
             Self::PairedT | Self::TrendT => "Cohen's dz",
             Self::Wilcoxon => "rank-biserial r",
-            Self::RmAnova | Self::RmAnova2 => "partial eta squared",
+            Self::RmAnova | Self::RmAnova2 | Self::MixedAnova | Self::Lmm => "partial eta squared",
             Self::Icc2 | Self::Icc3 => "",
             Self::StudentT | Self::WelchT => "Hedges' g",
             Self::WelchAnova => "eta squared",
@@ -69,6 +75,31 @@ pub enum Family {
     MainEffect(usize, String),
     /// A factor of the study's own.
     Factor(String),
+    /// The interaction of two factors, or the effect of the second if the first is empty.
+    Crossed([String; 2]),
+    /// The main effect of one of them, counted from 0.
+    CrossedMainEffect([String; 2], usize),
+    /// A mixed model's contrasts between the levels of one of them.
+    Contrasts([String; 2], usize),
+    /// The agreement between visits.
+    Reliability,
+}
+
+/// All that the comparisons found.
+#[derive(Debug, Clone, Default)]
+pub struct Tests {
+    /// The tests.
+    pub results: Vec<ComparisonResult>,
+    pub(crate) means: Vec<MarginalMean>,
+}
+
+/// A mixed model's estimate of one cell's mean.
+#[derive(Debug, Clone)]
+pub(crate) struct MarginalMean {
+    pub measure: String,
+    pub comparison: String,
+    pub labels: Vec<(String, String)>,
+    pub found: Test,
 }
 
 /// One test of one measure.
@@ -90,10 +121,50 @@ pub struct ComparisonResult {
     pub found: Test,
     /// Its p after Holm's correction.
     pub p_holm: Option<f64>,
-    pub(crate) dropped: Vec<String>,
+    /// For a difference, the mean that is subtracted.
+    pub reference: Option<f64>,
+    /// The subjects whom it had to leave out.
+    pub dropped: Vec<String>,
+    /// A mixed model's formula; otherwise empty.
+    pub model: String,
+    /// What else to know of it; empty if nothing.
+    pub warning: String,
 }
 
 impl ComparisonResult {
+    pub(crate) fn new(
+        measure: &str,
+        family: Family,
+        comparison: &str,
+        factor: &str,
+        cells: &[&Cell],
+        test: TestKind,
+        found: Test,
+    ) -> Self {
+        Self {
+            measure: measure.into(),
+            family,
+            comparison: comparison.into(),
+            factor: factor.into(),
+            cells: cells.iter().map(|cell| Cell { rows: Vec::new(), labels: cell.labels.clone() }).collect(),
+            test,
+            found,
+            p_holm: None,
+            reference: None,
+            dropped: Vec::new(),
+            model: String::new(),
+            warning: String::new(),
+        }
+    }
+
+    /// The name of its effect size; empty if it has none.
+    pub fn effect_name(&self) -> &'static str {
+        match self.family {
+            Family::Contrasts(..) => "d (over the total SD)",
+            _ => self.test.effect_name(),
+        }
+    }
+
     /// What the test holds fixed: each column, with its value or the two cells' values.
     pub fn held_fixed(&self) -> Vec<(&str, String)> {
         let mut fixed = Vec::new();
@@ -123,7 +194,7 @@ pub fn statistics_table(tested: &[ComparisonResult]) -> Result<Table> {
         Column::numbers(name, tested.iter().map(|test| value(test).unwrap_or(f64::NAN))).with_help(help)
     };
     let dropped = |test: &ComparisonResult| match test.dropped.len() {
-        0 => String::new(),
+        0 => test.warning.clone(),
         1..=12 => format!("dropped as incomplete: {}", test.dropped.join(", ")),
         count => format!("{count} subjects dropped as incomplete"),
     };
@@ -135,7 +206,7 @@ pub fn statistics_table(tested: &[ComparisonResult]) -> Result<Table> {
         text("within", "What is held fixed", &ComparisonResult::within),
         text(
             "test",
-            "`paired-t`, `wilcoxon`, `rm-anova`, `rm-anova2`, `trend-t`, `student-t`, `welch-t`, `welch-anova`, `icc2` or `icc3`",
+            "`paired-t`, `wilcoxon`, `rm-anova`, `rm-anova2`, `mixed-anova`, `lmm`, `trend-t`, `student-t`, `welch-t`, `welch-anova`, `icc2` or `icc3`",
             &|test| test.test.name().into(),
         ),
         number("n", "Subjects; their repeats are averaged first", |test| Some(test.found.n as f64)),
@@ -151,8 +222,8 @@ pub fn statistics_table(tested: &[ComparisonResult]) -> Result<Table> {
             Some(test.found.interval?.1)
         }),
         number("statistic", "t, F, or Wilcoxon's smaller rank sum", |test| test.found.statistic),
-        number("df", "Degrees of freedom; for `rm-anova`, times epsilon", |test| test.found.df),
-        number("df2", "The denominator's degrees of freedom; for `rm-anova`, times epsilon", |test| {
+        number("df", "Degrees of freedom; times epsilon, where there is one", |test| test.found.df),
+        number("df2", "The denominator's degrees of freedom; times epsilon, where there is one", |test| {
             test.found.df2
         }),
         Column::estimates("p", tested.iter().map(|test| test.found.p.map_err(Into::into)))
@@ -161,8 +232,37 @@ pub fn statistics_table(tested: &[ComparisonResult]) -> Result<Table> {
             test.p_holm
         }),
         number("effect_size", "The effect size that `effect` names", |test| test.found.effect),
-        text("effect", "The kind of effect size", &|test| test.test.effect_name().into()),
+        text("effect", "The kind of effect size", &|test| test.effect_name().into()),
         number("epsilon", "The Greenhouse-Geisser factor", |test| test.found.epsilon),
+        text("model", "A mixed model's formula, as R's lme4 writes it", &|test| test.model.clone()),
         text("warnings", "", &dropped),
     ])
+}
+
+/// The table behind `marginal_means.csv`; `None` if no mixed model was fitted.
+pub fn marginal_means_table(tests: &Tests) -> Result<Option<Table>> {
+    let text = |name: &str, help: &str, value: fn(&MarginalMean) -> String| {
+        Column::texts(name, tests.means.iter().map(value)).with_help(help)
+    };
+    let number = |name: &str, help: &str, value: fn(&Test) -> Option<f64>| {
+        Column::numbers(name, tests.means.iter().map(|mean| value(&mean.found).unwrap_or(f64::NAN)))
+            .with_help(help)
+    };
+    let cell = |mean: &MarginalMean| {
+        let stated = mean.labels.iter().filter(|(_, value)| !value.is_empty());
+        Vec::from_iter(stated.map(|(name, value)| format!("{name}={value}"))).join("; ")
+    };
+    let table = Table::new([
+        text("measure", "A column of the summary", |mean| mean.measure.clone()),
+        text("comparison", "The mixed model's name in statistics.csv", |mean| mean.comparison.clone()),
+        text("cell", "What is held fixed, and the level of each of the model's factors", cell),
+        number("n", "Subjects with a value there", |found| Some(found.n as f64)),
+        number("mean", "The model's estimate, which allows for the subjects who lack one", |found| {
+            found.estimate
+        }),
+        number("ci_low", "The lower end of its 95 % interval", |found| Some(found.interval?.0)),
+        number("ci_high", "The upper end of its 95 % interval", |found| Some(found.interval?.1)),
+        number("df", "Satterthwaite's degrees of freedom", |found| found.df),
+    ])?;
+    Ok((!tests.means.is_empty()).then_some(table))
 }

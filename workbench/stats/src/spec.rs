@@ -87,6 +87,12 @@ pub struct Comparison {
 }
 
 impl Comparison {
+    /// The paired comparison of two values of a factor, the second being subtracted.
+    pub fn paired(factor: &str, values: Vec<String>) -> Self {
+        let (name, test, factor) = (values.join("-"), ComparisonKind::Paired, factor.into());
+        Self { name, test, factor, values, across: Vec::new(), by: None, posthoc: false, independent: false }
+    }
+
     /// The columns whose values it compares.
     pub fn factors(&self) -> Vec<&str> {
         [&self.factor].into_iter().chain(&self.by).map(String::as_str).collect()
@@ -155,6 +161,8 @@ pub struct DesignSpec {
     pub measures: Vec<String>,
     /// The measures in the table of slopes.
     pub slopes: Vec<String>,
+    /// Whether the task is a series of contractions, whose trends across them are tested.
+    pub series: bool,
 }
 
 impl DesignSpec {

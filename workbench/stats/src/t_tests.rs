@@ -3,7 +3,7 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 use crate::describe::{interval, mean, squares, variance};
 use crate::significance::{NO_VARIATION, Test, is_real_spread};
 
-fn t_test(n: usize, estimate: f64, error: f64, df: f64, effect: f64) -> Test {
+pub(crate) fn t_test(n: usize, estimate: f64, error: f64, df: f64, effect: f64) -> Test {
     let t = estimate / error;
     let p = StudentsT::new(0.0, 1.0, df).map(|student| 2.0 * student.sf(t.abs())).map_err(|_| NO_VARIATION);
     let interval = Some(interval(estimate, error, df));

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use myogrid_core::Table;
 
-use crate::anova::{repeated_measures_anova, two_way_repeated_measures_anova, welch_anova};
+use crate::anova::{repeated_measures_anova, welch_anova};
+use crate::describe::Description;
 use crate::design::{Cell, Design, pairs};
 use crate::icc::intraclass_correlations;
 use crate::result::{ComparisonResult, Family, TestKind};
@@ -15,7 +16,7 @@ use crate::t_tests::{one_sample_t, student_t, welch_t};
 use crate::wilcoxon::wilcoxon;
 
 /// The cells grouped by all their labels but one, each group under a cell that has those labels and all its rows.
-fn strata<'a>(cells: &'a [Cell], factor: &str) -> Vec<(Cell, Vec<&'a Cell>)> {
+pub(crate) fn strata<'a>(cells: &'a [Cell], factor: &str) -> Vec<(Cell, Vec<&'a Cell>)> {
     let mut strata: Vec<(Cell, Vec<&Cell>)> = Vec::new();
     for cell in cells.iter().filter(|cell| !cell.label(factor).is_empty()) {
         let labels: Vec<_> = cell.labels.iter().filter(|(name, _)| name != factor).cloned().collect();
@@ -35,6 +36,19 @@ fn every_two(count: usize) -> impl Iterator<Item = [usize; 2]> {
     (0..count).flat_map(move |a| (a + 1..count).map(move |b| [a, b]))
 }
 
+/// The values of the subjects who have one in every cell, and the names of the other subjects in them.
+pub(crate) fn complete(summary: &Table, measure: &str, cells: &[&Cell]) -> (Vec<Vec<f64>>, Vec<String>) {
+    let by_cell: Vec<_> = cells.iter().map(|cell| cell.by_subject(summary, measure)).collect();
+    let (mut complete, mut dropped) = (Vec::new(), Vec::new());
+    for subject in cells.iter().flat_map(|cell| cell.subjects(summary)).collect::<BTreeSet<_>>() {
+        match by_cell.iter().map(|values| values.get(&subject).copied()).collect() {
+            Some(values) => complete.push(values),
+            None => dropped.push(subject),
+        }
+    }
+    (complete, dropped)
+}
+
 pub struct Tester<'a> {
     pub summary: &'a Table,
     pub measure: &'a str,
@@ -45,17 +59,8 @@ pub struct Tester<'a> {
 }
 
 impl Tester<'_> {
-    /// The values of the subjects who have one in every cell, and the names of the other subjects in them.
     fn complete(&self, cells: &[&Cell]) -> (Vec<Vec<f64>>, Vec<String>) {
-        let by_cell: Vec<_> = cells.iter().map(|cell| cell.by_subject(self.summary, self.measure)).collect();
-        let (mut complete, mut dropped) = (Vec::new(), Vec::new());
-        for subject in cells.iter().flat_map(|cell| cell.subjects(self.summary)).collect::<BTreeSet<_>>() {
-            match by_cell.iter().map(|values| values.get(&subject).copied()).collect() {
-                Some(values) => complete.push(values),
-                None => dropped.push(subject),
-            }
-        }
-        (complete, dropped)
+        complete(self.summary, self.measure, cells)
     }
 
     /// The subjects of independent groups who have no value.
@@ -73,33 +78,24 @@ impl Tester<'_> {
     }
 
     fn add(&mut self, name: &str, cells: &[&Cell], test: TestKind, found: Test, dropped: &[String]) {
-        self.results.push(ComparisonResult {
-            measure: self.measure.into(),
-            family: self.family.clone(),
-            comparison: name.into(),
-            factor: self.factor.into(),
-            cells: cells.iter().map(|cell| Cell { rows: Vec::new(), labels: cell.labels.clone() }).collect(),
-            test,
-            found,
-            p_holm: None,
-            dropped: dropped.into(),
-        });
+        let result =
+            ComparisonResult::new(self.measure, self.family.clone(), name, self.factor, cells, test, found);
+        self.results.push(ComparisonResult { dropped: dropped.into(), ..result });
     }
 
     fn paired(&mut self, name: &str, pair: [&Cell; 2]) {
         let (values, dropped) = self.complete(&pair);
         let differences: Vec<_> = values.iter().map(|values| values[0] - values[1]).collect();
         self.add(name, &pair, TestKind::PairedT, one_sample_t(&differences), &dropped);
+        if let Some(added) = self.results.last_mut() {
+            added.reference = Description::of(&Vec::from_iter(values.iter().map(|values| values[1]))).mean;
+        }
         self.add(name, &pair, TestKind::Wilcoxon, wilcoxon(&differences), &dropped);
     }
 
     /// Runs the protocol's comparison at `index`.
-    pub fn compare(&mut self, design: &Design, index: usize, mut cells: Vec<Cell>) {
+    pub fn compare(&mut self, design: &Design, index: usize, cells: &[Cell]) {
         let comparison = &design.spec.comparisons[index];
-        // The whole contains the parts, so it is no level beside them.
-        if comparison.factors().contains(&"part") && comparison.values.is_empty() {
-            cells.retain(|cell| cell.label("part") != "whole");
-        }
         // A lab may give each subject only one of the treatments.
         let is_between = || {
             design.spec.factor(self.factor).is_some()
@@ -108,17 +104,18 @@ impl Tester<'_> {
         match comparison.test {
             ComparisonKind::Paired => {
                 if let [first, second] = &comparison.values[..] {
-                    for pair in pairs(&cells, self.factor, [first, second], &comparison.across) {
+                    for pair in pairs(cells, self.factor, [first, second], &comparison.across) {
                         self.paired(&comparison.name, pair);
                     }
                 }
             }
-            ComparisonKind::Groups => self.groups(comparison, &cells),
-            ComparisonKind::Repeated if is_between() => self.groups(comparison, &cells),
-            ComparisonKind::Repeated => self.repeated(comparison, &cells),
-            ComparisonKind::Trend => self.trend(&comparison.name, &cells),
-            ComparisonKind::Icc => self.repeatability(&comparison.name, &cells),
-            ComparisonKind::TwoWay => self.two_way(index, comparison, &cells),
+            ComparisonKind::Groups => self.groups(comparison, cells),
+            ComparisonKind::Repeated if is_between() => self.groups(comparison, cells),
+            ComparisonKind::Repeated => self.repeated(comparison, cells),
+            ComparisonKind::Trend => self.trend(&comparison.name, cells),
+            ComparisonKind::Icc => self.repeatability(&comparison.name, cells),
+            // It has a layout of its own, and is tested as crossed factors.
+            ComparisonKind::TwoWay => {}
         }
     }
 
@@ -182,7 +179,7 @@ impl Tester<'_> {
         }
     }
 
-    fn repeatability(&mut self, name: &str, cells: &[Cell]) {
+    pub fn repeatability(&mut self, name: &str, cells: &[Cell]) {
         for (fixed, members) in strata(cells, self.factor) {
             let (values, dropped) = self.complete(&members);
             for (test, found) in
@@ -190,29 +187,6 @@ impl Tester<'_> {
             {
                 self.add(name, &[&fixed], test, found, &dropped);
             }
-        }
-    }
-
-    /// The interaction takes the comparison's name, and each main effect adds its factor: `load×fatigue (load)`.
-    fn two_way(&mut self, index: usize, comparison: &Comparison, cells: &[Cell]) {
-        let (name, by) = (&comparison.name, comparison.by.as_deref().unwrap_or_default());
-        let rows = strata(cells, by);
-        let heads: Vec<_> = rows.iter().map(|(head, _)| head.clone()).collect();
-        for (fixed, members) in strata(&heads, self.factor) {
-            let own_rows =
-                rows.iter().filter(|(row_head, _)| members.iter().any(|head| head.labels == row_head.labels));
-            let grid: Vec<_> = own_rows.map(|(_, row)| row.clone()).collect();
-            let levels = |row: &[&Cell]| row.iter().map(|cell| cell.label(by).to_owned()).collect::<Vec<_>>();
-            let is_crossed = grid.iter().all(|row| levels(row) == levels(&grid[0]));
-            let (values, dropped) = self.complete(&grid.concat());
-            let [first, second, interaction] =
-                two_way_repeated_measures_anova(if is_crossed { &values } else { &[] }, grid[0].len());
-            for (factor, found) in [(self.factor, first), (by, second)] {
-                self.family = Family::MainEffect(index, factor.into());
-                self.add(&format!("{name} ({factor})"), &[&fixed], TestKind::RmAnova2, found, &dropped);
-            }
-            self.family = Family::Comparison(index);
-            self.add(name, &[&fixed], TestKind::RmAnova2, interaction, &dropped);
         }
     }
 

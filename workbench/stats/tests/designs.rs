@@ -45,7 +45,11 @@ fn design(comparisons: Vec<Comparison>) -> Design {
 }
 
 fn tests_of(design: &Design, summary: &Table, kind: TestKind) -> Vec<ComparisonResult> {
-    run_comparisons(design, summary).into_iter().filter(|result| result.test == kind).collect()
+    run_comparisons(design, summary, Default::default())
+        .results
+        .into_iter()
+        .filter(|result| result.test == kind)
+        .collect()
 }
 
 #[test]
@@ -107,5 +111,5 @@ fn a_column_is_compared_unasked_only_if_it_divides_the_subjects_into_groups() {
     let tests = tests_of(&design(Vec::new()), &groups, TestKind::WelchT);
     assert_eq!((tests[0].comparison.as_str(), tests[0].found.estimate), ("group: f-m", Some(-4.5)));
     let within = summary("a before 10 f 1; b before 10 f 2; a before 10 m 5; b before 10 m 7");
-    assert!(run_comparisons(&design(Vec::new()), &within).is_empty());
+    assert!(run_comparisons(&design(Vec::new()), &within, Default::default()).results.is_empty());
 }

@@ -1,10 +1,11 @@
 //! A study, or some files, checked and ready to run.
 
+use myogrid_sdk::{Value, role};
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Error, Result};
 use myogrid_host::Catalog;
-use myogrid_pipeline::{Overrides, Pipeline, Plan, RecordingOptions, all_of};
+use myogrid_pipeline::{Overrides, Plan, RecordingOptions, all_of};
 use myogrid_runner::{Batch, BatchItem};
 use myogrid_stats::{Design, LEVELS_COLUMNS};
 
@@ -72,16 +73,26 @@ impl Analysis {
         overrides: &Overrides,
         catalog: &Catalog,
     ) -> Result<(Self, Vec<Problem>)> {
-        let mut plans = vec![study.pipeline(overrides, catalog)?.plan(catalog)?];
-        let mut own_conditions = Vec::new();
-        for (condition, name) in &study.protocol.own_pipelines {
+        let main = study.pipeline(overrides, catalog)?;
+        let (mut plans, mut own_conditions) = (vec![main.plan(catalog)?], Vec::new());
+        for (condition, _) in &study.protocol.own_pipelines {
             if study.entries.iter().any(|entry| entry.condition == *condition) {
                 own_conditions.push(condition);
-                plans.push(Pipeline::load(&name.value, &name.place, catalog)?.plan(catalog)?);
+                plans.extend(study.protocol.own_plan(condition, &main, catalog)?);
             }
         }
         let study = study.with_options_of(&plans)?;
         let (design, mut problems) = (&study.design, Vec::new());
+        let apart =
+            Vec::from_iter(design.compared.iter().flatten().chain(&design.choices.reliability).cloned())
+                .join(", ");
+        for step in plans[0].steps.iter_mut().filter(|step| step.is_study_step()) {
+            if let Some(Value::Text(text)) = step.parameters.get_mut(role::DESIGN_FACTORS)
+                && text.is_empty()
+            {
+                text.clone_from(&apart);
+            }
+        }
         for factor in &design.factors {
             let is_compared = design.compared.iter().flatten().any(|compared| compared == factor);
             if plans.iter().any(|plan| plan.summary_columns.contains(factor))
@@ -117,10 +128,9 @@ impl Analysis {
 
     /// One row of a study by itself, with the steps that come before any study step. Its plan has the row's options.
     pub fn preview(study: &Study, entry: &Entry, catalog: &Catalog) -> Result<Self> {
-        let mut plans = vec![study.pipeline(&Overrides::default(), catalog)?.plan(catalog)?];
-        if let Some(name) = study.protocol.own_pipeline(&entry.condition) {
-            plans.push(Pipeline::load(&name.value, &name.place, catalog)?.plan(catalog)?);
-        }
+        let main = study.pipeline(&Overrides::default(), catalog)?;
+        let mut plans = vec![main.plan(catalog)?];
+        plans.extend(study.protocol.own_plan(&entry.condition, &main, catalog)?);
         let entries = study.with_options_of(&plans)?.entries;
         let mut options =
             entries.iter().find(|other| other.line == entry.line).unwrap_or(entry).options.clone();

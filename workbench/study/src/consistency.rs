@@ -114,12 +114,14 @@ pub fn copies(items: &[BatchItem], results: &Results) -> Vec<(String, String)> {
 /// What to say about a study once its recordings are analysed.
 pub fn after_run(design: &Design, summary: &Table) -> Vec<Warning> {
     let mut contractions: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
-    for row in design.rows(summary) {
+    for row in
+        design.rows(summary).into_iter().filter(|_| !design.spec.series && !design.is_repeat("contraction"))
+    {
         let labels = ["recording", "condition", "level"].map(|column| summary.text(column, row));
         contractions.entry(labels).or_default().insert(summary.text("contraction", row));
     }
     let repeats = contractions.into_iter().filter(|(_, found)| found.len() > 1).map(|([recording, ..], found)| {
-        format!("{recording}: its {} contractions were averaged as repeats; if they differ, give each a row with its `contraction`", found.len())
+        format!("{recording}: its {} contractions were averaged as repeats; if they differ, give each a row with its `contraction`, and if not, write `repeats = [\"contraction\"]` in study.toml", found.len())
     });
     odd_ones(design, summary)
         .into_iter()

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use myogrid_core::Column;
+use myogrid_core::{Column, Result, ensure};
 use myogrid_formats::sheet;
 use myogrid_pipeline::{LABELS, OPTION_NAMES, RecordingOptions, builtin_column};
 
@@ -47,6 +47,16 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Takes the time after fatigue, which both the condition and its own column may state.
+    pub(crate) fn set_minutes(&mut self, minutes: f64) -> Result<()> {
+        let earlier = self.minutes_after.replace(minutes).unwrap_or(minutes);
+        ensure!(
+            earlier == minutes,
+            "the row says both {earlier} and {minutes} minutes after fatigue; mend one"
+        );
+        Ok(())
+    }
+
     /// Its columns in the summary. The optional ones are there if any of `all` the entries has them.
     pub(crate) fn labels(&self, all: &OptionalColumns, factors: &[String]) -> Vec<Column> {
         let number = |name, value: Option<f64>| Column::numbers(name, [value.unwrap_or(f64::NAN)]);

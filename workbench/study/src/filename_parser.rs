@@ -5,11 +5,80 @@ use std::ops::Range;
 use myogrid_stats::{EFFORT_FACTORS, Factor};
 
 use crate::protocol::{ConditionTable, Protocol};
+use crate::time_points::{in_minutes, minutes_in};
 
 const SUBJECT_WORDS: [&str; 12] =
     ["s", "sub", "subj", "subject", "p", "pt", "pp", "part", "participant", "patient", "id", "vp"];
 const PERCENT_WORDS: [&str; 5] = ["%", "pct", "percent", "perc", "pc"];
-const MINUTE_WORDS: [&str; 3] = ["min", "mins", "minutes"];
+const MVC_WORDS: [&str; 2] = ["mvc", "mvic"];
+const VISIT_WORDS: [&str; 9] = ["day", "visit", "session", "sess", "ses", "week", "wk", "d", "v"];
+const TRIAL_WORDS: [&str; 8] = ["trial", "rep", "repeat", "repetition", "run", "take", "attempt", "r"];
+/// Words that go before a number without naming a subject.
+const OTHER_NUMBERED: [&str; 9] = ["t", "tp", "time", "level", "lvl", "emg", "grid", "ch", "task"];
+const MUSCLES: [&str; 26] = [
+    "vl",
+    "vm",
+    "vmo",
+    "rf",
+    "bf",
+    "st",
+    "ta",
+    "gm",
+    "gl",
+    "mg",
+    "lg",
+    "sol",
+    "bb",
+    "tb",
+    "fdi",
+    "es",
+    "ut",
+    "biceps",
+    "triceps",
+    "soleus",
+    "tibialis",
+    "trapezius",
+    "deltoid",
+    "lateralis",
+    "medialis",
+    "gastrocnemius",
+];
+const SIDES: [&str; 8] = ["left", "right", "l", "r", "dom", "nondom", "dominant", "nondominant"];
+const GROUPS: [&str; 20] = [
+    "young",
+    "younger",
+    "old",
+    "older",
+    "elderly",
+    "men",
+    "women",
+    "male",
+    "female",
+    "males",
+    "females",
+    "patients",
+    "controls",
+    "healthy",
+    "trained",
+    "untrained",
+    "athletes",
+    "sedentary",
+    "children",
+    "adults",
+];
+
+/// What a word of a name is, when it is no subject, level or condition.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Kind {
+    Group,
+    /// Its folder's depth, with the file itself as the deepest, and its place among the unknown words there.
+    Unknown(usize, usize),
+    Muscle,
+    Side,
+    TimePoint,
+    Visit,
+    Trial,
+}
 
 /// What a path says. What it does not say clearly is `None`.
 #[derive(Debug, Default, PartialEq)]
@@ -20,6 +89,8 @@ pub struct Inferred {
     pub minutes_after: Option<f64>,
     /// Whether the condition is only the protocol's one for a name that has a level and no more.
     pub unmarked: bool,
+    /// The rest of the path.
+    pub words: Vec<(Kind, String)>,
 }
 
 struct Token {
@@ -114,20 +185,118 @@ fn take_subject(name: &str, tokens: &mut Vec<Token>) -> Option<String> {
     Some(subject)
 }
 
+/// Takes out a subject such as `Y01` or `CON05`, whose letters may name a group.
+fn take_coded_subject(name: &str, tokens: &mut Vec<Token>, protocol: &Protocol) -> Option<String> {
+    let is_subject = |&at: &usize| {
+        let (word, number) = (&tokens[at], &tokens[at + 1]);
+        let is_numbered = [&VISIT_WORDS[..], &TRIAL_WORDS, &OTHER_NUMBERED, &MUSCLES]
+            .concat()
+            .contains(&word.text.as_str());
+        let has_unit = tokens.get(at + 2).is_some_and(|next| next.span.start == number.span.end);
+        word.number.is_none()
+            && number.number.is_some()
+            && word.span.end == number.span.start
+            && !(has_unit || is_protocols(&word.text, protocol))
+            && if number.text.len() > 1 {
+                !is_numbered || (word.text.len() == 1 && (at == 0 || number.text.starts_with('0')))
+            } else {
+                at == 0 && !is_numbered
+            }
+    };
+    let first = (0..tokens.len().saturating_sub(1)).find(is_subject)?;
+    let subject = name[tokens[first].span.start..tokens[first + 1].span.end].into();
+    tokens.drain(first..first + 2);
+    Some(subject)
+}
+
+/// Whether a word is one that the protocol's conditions, levels or factors are written with.
+fn is_protocols(word: &str, protocol: &Protocol) -> bool {
+    let is_factors = |factor: &Factor| {
+        let values = factor.values.iter().flat_map(|value| tokens(value)).map(|token| token.text);
+        let words =
+            crate::factors::words(factor).chain(factor.from.clone()).chain([factor.unit.to_lowercase()]);
+        words.chain(values).any(|own| own == word)
+    };
+    [&MVC_WORDS[..], &PERCENT_WORDS, &["level", "lvl"]].concat().contains(&word)
+        || protocol.condition(&without_landmark(word, protocol)).is_ok()
+        || protocol.spec.factors.iter().any(is_factors)
+}
+
+/// Takes out the time after fatigue. Seconds may be a hold's length, so they count only beside a word such as `post`.
+fn take_minutes(tokens: &mut Vec<Token>, protocol: &Protocol) -> Option<f64> {
+    let recovering = protocol.spec.recovery.as_ref().map(|recovery| recovery.condition.clone());
+    let is_after = recovering.is_some() && condition(tokens, protocol) == recovering;
+    let time = |at: usize| {
+        let (number, unit) = (tokens[at].number?, tokens[at + 1].text.as_str());
+        let is_numbered = tokens
+            .get(at + 2)
+            .is_some_and(|next| next.span.start == tokens[at + 1].span.end && next.number.is_some());
+        let is_clear = is_after || unit.starts_with("min") || unit.starts_with('h');
+        Some((at, in_minutes(number, unit).filter(|_| is_clear && !is_numbered)?))
+    };
+    let (at, minutes) = (0..tokens.len().saturating_sub(1)).find_map(time)?;
+    tokens.drain(at..at + 2);
+    Some(minutes)
+}
+
+/// The words of one part of a path that say something other than the subject, the level and the condition.
+fn other_words(name: &str, tokens: &[Token], depth: usize, protocol: &Protocol) -> Vec<(Kind, String)> {
+    let (mut words, mut unknown, mut at) = (Vec::new(), 0, 0);
+    let (level, _) = level(tokens);
+    while let Some(token) = tokens.get(at) {
+        let is = |list: &[&str]| list.contains(&token.text.as_str());
+        let touches = |next: &&Token| next.span.start == token.span.end;
+        let is_counted = (is(&VISIT_WORDS) || is(&TRIAL_WORDS) || is(&["time"])) && token.text.len() > 1;
+        let number = tokens.get(at + 1).filter(|next| next.number.is_some() && (touches(next) || is_counted));
+        let unit = tokens.get(at + 1).filter(|next| {
+            token.number.is_some()
+                && (minutes_in(&next.text).is_some() && touches(next)
+                    || protocol.spec.factors.iter().any(|f| f.unit.to_lowercase() == next.text))
+        });
+        let is_factors_number = at > 0
+            && token.number.is_some()
+            && protocol
+                .spec
+                .factors
+                .iter()
+                .any(|f| crate::factors::words(f).any(|word| word == tokens[at - 1].text));
+        let last = number.or(unit).unwrap_or(token);
+        at += 1 + usize::from(number.or(unit).is_some());
+        let kind = match token.number {
+            _ if is_protocols(&token.text, protocol) || unit.is_some() || is_factors_number => continue,
+            Some(number) if Some(number) == level => continue,
+            // A date or a time of day.
+            Some(_) if token.text.len() > 3 => continue,
+            Some(number) if number < 10.0 && at == tokens.len() => Kind::Trial,
+            _ if number.is_some() && is(&VISIT_WORDS) => Kind::Visit,
+            _ if number.is_some() && is(&TRIAL_WORDS) => Kind::Trial,
+            _ if number.is_some() && is(&["t", "tp", "time"]) => Kind::TimePoint,
+            _ if is(&["test", "retest"]) => Kind::Visit,
+            _ if is(&MUSCLES) => Kind::Muscle,
+            _ if is(&SIDES) => Kind::Side,
+            _ if is(&GROUPS) => Kind::Group,
+            _ => {
+                unknown += 1;
+                Kind::Unknown(depth, unknown)
+            }
+        };
+        words.push((kind, name[token.span.start..last.span.end].into()));
+    }
+    words
+}
+
 /// The level, and whether `MVC` stands for a maximal effort rather than for the level's unit.
 fn level(tokens: &[Token]) -> (Option<f64>, bool) {
     let number = |at: Option<usize>| tokens.get(at?)?.number.filter(|level| (1.0..=100.0).contains(level));
     let find = |words: &[&str]| tokens.iter().position(|token| words.contains(&token.text.as_str()));
-    let is_minutes =
-        |at: usize| tokens.get(at + 1).is_some_and(|next| MINUTE_WORDS.contains(&next.text.as_str()));
     if let Some(level) = find(&PERCENT_WORDS).and_then(|at| number(at.checked_sub(1))) {
         return (Some(level), false);
     }
     if let Some(level) = find(&["level", "lvl"]).and_then(|at| number(Some(at + 1))) {
         return (Some(level), false);
     }
-    let Some(at) = find(&["mvc", "mvic"]) else { return (None, false) };
-    let (before, after) = (number(at.checked_sub(1)), number(Some(at + 1)).filter(|_| !is_minutes(at + 1)));
+    let Some(at) = find(&MVC_WORDS) else { return (None, false) };
+    let (before, after) = (number(at.checked_sub(1)), number(Some(at + 1)));
     let touches = |a: usize, b: usize| tokens[a].span.end == tokens[b].span.start;
     // `MVC1` to `MVC4` count the efforts; nobody holds 2 % MVC and calls it that.
     match (before, after) {
@@ -142,18 +311,24 @@ fn level(tokens: &[Token]) -> (Option<f64>, bool) {
     }
 }
 
-fn condition(tokens: &[Token], protocol: &Protocol) -> Option<String> {
-    // `postfatigue` says `post`, with a landmark after it.
+/// `postfatigue` says `post`, with a landmark after it.
+fn without_landmark(word: &str, protocol: &Protocol) -> String {
     let is_landmark = |word: &str| protocol.condition(word).is_ok_and(|condition| condition.landmark);
-    let stem = |word: &str| {
-        let split = word
-            .char_indices()
-            .map(|(at, _)| word.split_at(at))
-            .find(|(head, tail)| !head.is_empty() && is_landmark(tail));
-        split.map_or(word, |(head, _)| head).to_owned()
-    };
-    let words = tokens.iter().filter(|token| !["mvc", "mvic"].contains(&token.text.as_str()));
-    let mut named: Vec<_> = words.filter_map(|token| protocol.condition(&stem(&token.text)).ok()).collect();
+    let split = word
+        .char_indices()
+        .map(|(at, _)| word.split_at(at))
+        .find(|(head, tail)| !head.is_empty() && is_landmark(tail));
+    split.map_or(word, |(head, _)| head).to_owned()
+}
+
+fn condition(tokens: &[Token], protocol: &Protocol) -> Option<String> {
+    let words = tokens.iter().filter(|token| !MVC_WORDS.contains(&token.text.as_str()));
+    let mut named: Vec<_> =
+        words.filter_map(|token| protocol.condition(&without_landmark(&token.text, protocol)).ok()).collect();
+    // `max_post` is a maximal effort too, which its level tells.
+    if named.iter().any(|condition| !condition.calibration) {
+        named.retain(|condition| !condition.calibration);
+    }
     if named.iter().any(|condition| !condition.landmark) {
         named.retain(|condition| !condition.landmark);
     }
@@ -164,14 +339,23 @@ fn condition(tokens: &[Token], protocol: &Protocol) -> Option<String> {
 /// Reads the parts of a path, given from the study's folder down and without the extension. The deepest part wins.
 pub fn infer(parts: &[&str], protocol: &Protocol) -> Inferred {
     let (mut inferred, mut is_maximal) = (Inferred::default(), false);
-    for name in parts.iter().rev() {
+    let has_plain_subject = parts.iter().any(|name| take_subject(name, &mut tokens(name)).is_some());
+    for (depth, name) in parts.iter().enumerate().rev() {
         let mut tokens = tokens(name);
-        let subject = take_subject(name, &mut tokens);
+        let subject = match has_plain_subject {
+            true => take_subject(name, &mut tokens),
+            false => take_coded_subject(name, &mut tokens, protocol),
+        };
+        let minutes = take_minutes(&mut tokens, protocol);
         let (level, maximal) = level(&tokens);
-        let minutes = tokens
-            .windows(2)
-            .find(|pair| MINUTE_WORDS.contains(&pair[1].text.as_str()))
-            .and_then(|pair| pair[0].number);
+        let maximal = maximal
+            || (level.is_none()
+                && tokens.iter().any(|token| {
+                    !MVC_WORDS.contains(&token.text.as_str())
+                        && protocol.condition(&token.text).is_ok_and(|condition| condition.calibration)
+                }));
+        let depth = if depth + 1 == parts.len() { usize::MAX } else { depth };
+        inferred.words.splice(0..0, other_words(name, &tokens, depth, protocol));
         is_maximal |= maximal && inferred.level.is_none() && name == parts.last().unwrap_or(name)
             || (maximal && tokens.len() == 1);
         inferred.subject = inferred.subject.or(subject);
@@ -186,15 +370,18 @@ pub fn infer(parts: &[&str], protocol: &Protocol) -> Inferred {
     if is_maximal && inferred.level.is_none() {
         // A maximal effort after fatigue must not lower the subject's maximum.
         let is_later = inferred.condition.is_some() && inferred.condition == recovering;
-        inferred.condition = first(|condition| condition.calibration)
-            .filter(|_| !is_later || inferred.minutes_after.is_some());
-    } else if inferred.condition.is_none() && inferred.minutes_after.is_some() {
+        inferred.minutes_after = inferred.minutes_after.or(is_later.then_some(0.0));
+        inferred.condition = first(|condition| condition.calibration);
+    } else if inferred.minutes_after.is_some() && inferred.condition.is_none() {
         inferred.condition = recovering;
     } else if inferred.condition.is_none() && inferred.level.is_some_and(|level| level < 100.0) {
         inferred.condition = first(|condition| condition.unmarked);
         inferred.unmarked = inferred.condition.is_some();
     }
-    inferred.condition = inferred.condition.filter(|condition| !condition.is_empty());
+    inferred.condition = inferred
+        .condition
+        .or(protocol.default_condition().map(String::from))
+        .filter(|condition| !condition.is_empty());
     inferred
 }
 
@@ -218,7 +405,14 @@ mod tests {
             ("P12_10MVC_15 min", "P12|after|10|15"),
             ("sub-ab1_task-mvc60_run-2_emg", "sub-ab1|before|60|"),
             ("fatigue/S3_MVC70", "S3|fatigue|70|"),
-            ("S01_MVC_post", "S01|||"),
+            ("S01_MVC_post", "S01|mvc||0"),
+            ("S01_max_post", "S01|mvc||0"),
+            ("S01_MVC_pre", "S01|mvc||"),
+            ("Young/Y01_MVC_post24h", "Y01|mvc||1440"),
+            ("CON05_VL_left_20MVC_post_30s", "CON05|after|20|0.5"),
+            ("Day1/O12_CAF_TTF_30pct", "O12|fatigue|30|"),
+            ("S01_30MVC_post_Day2", "S01|after|30|"),
+            ("S01_30MVC_10s", "S01|before|30|"),
             ("S01_pre_post_10%", "S01||10|"),
             ("S01_MVC5", "S01|||"),
             ("hold_10s_2", "|||"),

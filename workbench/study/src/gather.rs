@@ -4,18 +4,15 @@ use std::path::PathBuf;
 
 use myogrid_core::{Result, Table};
 use myogrid_pipeline::{
-    PlannedStep, Tables, Warning, WarningKind, add_warnings, missing_value_warnings, warnings_column,
-    with_reasons_as_warnings,
+    Tables, WarningKind, add_warnings, missing_value_warnings, warnings_column, with_reasons_as_warnings,
 };
 use myogrid_runner::{
     BatchItem, BatchOutcome, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
 };
-use myogrid_sdk::OutputKind;
-use myogrid_stats::{levels_table, recovery_curves, recovery_table, run_comparisons, statistics_table};
 use serde_json::json;
 
 use crate::analysis::Analysis;
-use crate::consistency::{after_run, copies, one_name_for_several_muscles};
+use crate::consistency::{copies, one_name_for_several_muscles};
 use crate::counts;
 use crate::results::{Analysed, Results};
 
@@ -78,6 +75,8 @@ impl Analysis {
             .warnings
             .extend(copied.map(|(name, message)| WarningKind::Design.saying(format!("{name}: {message}"))));
         if !results.recordings.is_empty() {
+            results.add_series()?;
+            results.label_epochs()?;
             results.add_statistics()?;
         }
         Ok(results)
@@ -98,7 +97,7 @@ impl Analysis {
             interner.share(&name, &mut table);
             tables.insert(name, table);
         }
-        let options = item.options.for_steps.keys().cloned().collect();
+        let options = item.options.for_steps.clone();
         Ok(Analysed { name: item.name.clone(), tables, options, plan: item.plan, provenance })
     }
 }
@@ -117,43 +116,24 @@ impl Results {
         Ok(())
     }
 
-    fn add_statistics(&mut self) -> Result<()> {
-        let (Some(design), summary) = (&self.design, &self.summary) else { return Ok(()) };
-        self.tests = run_comparisons(design, summary);
-        self.recovery = recovery_curves(design, summary);
-        self.warnings.extend(after_run(design, summary));
-        self.warnings.extend(self.plans[0].steps.iter().flat_map(|step| untested_measures(step, summary)));
-        let mut tables =
-            vec![("levels", levels_table(design, summary)?), ("statistics", statistics_table(&self.tests)?)];
-        if !self.recovery.is_empty() {
-            tables.push(("recovery", recovery_table(&self.recovery, summary)?));
+    fn add_series(&mut self) -> Result<()> {
+        self.series = self.find_series();
+        if self.series.is_empty() {
+            return Ok(());
         }
-        for (name, table) in tables {
-            self.study_tables.insert(name.into(), with_reasons_as_warnings(table)?);
+        self.series_table = self.make_series_table()?;
+        if self.is_series_study() {
+            let table = &self.series_table;
+            let warned = (0..table.rows()).filter(|&row| !table.text("warnings", row).is_empty());
+            self.warnings.extend(warned.map(|row| {
+                WarningKind::Design.saying(format!(
+                    "{}: {}",
+                    table.text("recording", row),
+                    table.text("warnings", row)
+                ))
+            }));
+            self.add_series_to_summary()?;
         }
-        Ok(())
+        self.add_table("series", self.series_table.clone())
     }
-}
-
-/// Tells of the measures in a step's own tables that cannot reach the statistics.
-fn untested_measures(step: &PlannedStep, summary: &Table) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    for output in
-        step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Result && output.keys.is_empty())
-    {
-        let measures =
-            output.columns.iter().filter(|column| column.measure).map(|column| step.prefixed(&column.name));
-        let untested: Vec<_> =
-            measures.filter(|name| summary.column(name).is_none_or(|column| !column.is_measure())).collect();
-        if !untested.is_empty() && !step.is_study_step() {
-            warnings.push(WarningKind::Pipeline.saying(format!(
-                "`{}` in {}.csv got no statistics, because the step `{}` does not say what tells that table's rows apart; \
-                 declare the table's `keys` in the plugin, or declare the columns as no measures",
-                untested.join("`, `"),
-                step.prefixed(&output.name),
-                step.id
-            )));
-        }
-    }
-    warnings
 }

@@ -55,6 +55,37 @@ impl Results {
         measures
     }
 
+    /// The force of the maximal efforts, if some were made after fatigue.
+    pub fn mvc_force(&self) -> Option<&Column> {
+        self.efforts.as_ref()?.column_in_role(column::PEAK_FORCE)
+    }
+
+    /// What findings and figures lead with: MVC force, and the leading measures as initial values and slopes.
+    ///
+    /// A mean over the whole window mixes the effort with the fatigue during it. A design of parts is about their means.
+    pub fn headline_measures(&self) -> Vec<&Column> {
+        let summary = &self.summary;
+        let has_parts = (0..summary.rows()).any(|row| summary.text("part", row) != "whole");
+        let (mut values, mut slopes) = (Vec::from_iter(self.mvc_force()), Vec::new());
+        for measure in self.leading_measures() {
+            let derived =
+                |role: &str| summary.column_derived_from(measure.name(), role).filter(|_| !has_parts);
+            values.push(derived(column::INITIAL).unwrap_or(measure));
+            // A percentage means something only of a quantity with a true zero, which a position has not.
+            slopes.extend(derived(if measure.role().is_empty() {
+                column::SLOPE
+            } else {
+                column::RELATIVE_SLOPE
+            }));
+        }
+        let is_new = |slope: &&Column| {
+            slopes.iter().all(|known| known.of() != slope.of())
+                && values.iter().all(|known| known.name() != slope.name())
+        };
+        let others: Vec<_> = self.leading_slopes().into_iter().filter(is_new).collect();
+        [values, slopes, others].concat()
+    }
+
     /// The protocol's slopes, and those of users' own measures.
     pub fn leading_slopes(&self) -> Vec<&Column> {
         let named = self

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use myogrid_core::{Result, bail};
 use myogrid_formats::{sheet, suggest};
-use myogrid_pipeline::{Changes, Located, Settings, SourceFile, SourceLocation, StepTable};
+use myogrid_host::Catalog;
+use myogrid_pipeline::{Changes, Located, Pipeline, Plan, Settings, SourceFile, SourceLocation, StepTable};
 use myogrid_stats::{Comparison, Condition, DesignSpec, EFFORT_FACTORS, Factor, Plot, RecoverySpec};
 use serde::Deserialize;
 use toml::Spanned;
@@ -15,6 +16,7 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     ("load-fatigue", include_str!("../protocols/load-fatigue.toml")),
     ("exercise-stages", include_str!("../protocols/exercise-stages.toml")),
     ("lifting", include_str!("../protocols/lifting.toml")),
+    ("intermittent", include_str!("../protocols/intermittent.toml")),
 ];
 
 #[derive(Deserialize)]
@@ -35,6 +37,8 @@ struct ProtocolFile {
     plot: Vec<Spanned<Plot>>,
     recovery: Option<RecoverySpec>,
     #[serde(default)]
+    series: bool,
+    #[serde(default)]
     condition: Vec<ConditionTable>,
     #[serde(default)]
     step: Vec<StepTable>,
@@ -43,7 +47,7 @@ struct ProtocolFile {
 }
 
 /// One `[[condition]]`.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ConditionTable {
     /// Its name in the results.
@@ -62,6 +66,17 @@ pub(crate) struct ConditionTable {
     pub(crate) landmark: bool,
     /// Its own pipeline, if the main one does not apply.
     pipeline: Option<Spanned<String>>,
+    /// A step that measures its EMG, after the main pipeline's filters.
+    pub(crate) emg_step: Option<String>,
+    /// Whether a row that names no condition is of this one.
+    #[serde(default)]
+    pub(crate) default: bool,
+}
+
+impl ConditionTable {
+    pub fn named(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
 }
 
 /// What a study measures and compares.
@@ -151,6 +166,7 @@ impl Protocol {
             recovery: file.recovery,
             measures: file.measures,
             slopes: file.slopes,
+            series: file.series,
         };
         let is_built_in = BUILT_IN.iter().any(|(known, _)| known.eq_ignore_ascii_case(name.value.trim()));
         Ok(Self {
@@ -179,6 +195,30 @@ impl Protocol {
         }
     }
 
+    /// The condition of a row that names none, if such a row is allowed.
+    pub(crate) fn default_condition(&self) -> Option<&str> {
+        self.conditions.iter().find(|condition| condition.default).map(|condition| condition.name.as_str())
+    }
+
+    /// The plan of a condition that has its own pipeline.
+    pub(crate) fn own_plan(
+        &self,
+        condition: &str,
+        main: &Pipeline,
+        catalog: &Catalog,
+    ) -> Result<Option<Plan>> {
+        let Some((_, name)) = self.own_pipelines.iter().find(|(own, _)| own == condition) else {
+            return Ok(None);
+        };
+        let pipeline = Pipeline::load(&name.value, &name.place, catalog)?;
+        match self.condition(condition)?.emg_step.clone() {
+            Some(value) => {
+                pipeline.plan_like(main, &Located { value, place: name.place.clone() }, catalog).map(Some)
+            }
+            None => pipeline.plan(catalog).map(Some),
+        }
+    }
+
     /// Whether its lists state each recording's condition, level and time after fatigue.
     pub fn has_levels(&self) -> bool {
         let compared = self.spec.comparisons.iter().flat_map(Comparison::factors);
@@ -187,10 +227,5 @@ impl Protocol {
         !self.conditions.is_empty()
             || factors.peek().is_none()
             || factors.any(|factor| EFFORT_FACTORS.contains(&factor))
-    }
-
-    /// The pipeline that recordings of a condition go through in place of the main one.
-    pub(crate) fn own_pipeline(&self, condition: &str) -> Option<&Located<String>> {
-        self.own_pipelines.iter().find(|(own, _)| own == condition).map(|(_, name)| name)
     }
 }

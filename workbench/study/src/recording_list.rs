@@ -1,9 +1,9 @@
 //! Reads the list of recordings.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use myogrid_core::{Result, ensure};
+use myogrid_core::{Result, bail, ensure};
 use myogrid_formats::sheet::{self, Row};
 use myogrid_formats::{GridChoice, suggest, text};
 use myogrid_pipeline::{
@@ -13,6 +13,7 @@ use myogrid_pipeline::{
 use crate::entry::{Entry, Problem, column_key};
 use crate::factors;
 use crate::protocol::Protocol;
+use crate::time_points::minutes;
 
 /// How spreadsheets and statistics programs write an empty cell.
 const BLANKS: [&str; 6] = ["n/a", "#n/a", "na", "nan", "null", "-"];
@@ -50,10 +51,9 @@ pub fn read_list(
     for (index, key) in keys.iter().enumerate() {
         ensure!(!keys[..index].contains(key), "{}", about(format!("two columns mean `{key}`; rename one")));
     }
-    for needed in ["subject", "condition"]
-        .into_iter()
-        .filter(|&key| key == "subject" || !protocol.conditions.is_empty())
-    {
+    for needed in ["subject", "condition"].into_iter().filter(|&key| {
+        key == "subject" || (!protocol.conditions.is_empty() && protocol.default_condition().is_none())
+    }) {
         let hint = suggest::nearest(needed, factors.iter().map(String::as_str))
             .map_or("add one".into(), |near| format!("is it `{near}`?"));
         ensure!(
@@ -89,12 +89,40 @@ pub fn read_list(
     }
     let reader = RowReader { counts_channels, keys: &keys, folder, protocol, defaults };
     let mut entries: Vec<_> = sheet.rows.iter().map(|row| reader.entry(row, &mut problems)).collect();
+    problems.extend(blank_levels(protocol, &entries, &problems));
     problems.extend(factors::complete(protocol, &mut factors, &mut entries));
     let mut entries = factors::join_parts(entries);
     name_entries(&mut entries, &mut problems);
     problems.extend(spelling_problems(&entries, &factors));
     problems.extend(fraction_problem(&entries));
     Ok(List { entries, factors, problems })
+}
+
+/// A study may state no level, but a row that lacks the one that its like have would make a cell of its own.
+fn blank_levels(protocol: &Protocol, entries: &[Entry], known: &[Problem]) -> Vec<Problem> {
+    let is_paired = |a: &str, b: &str| {
+        let mut at_one_level =
+            protocol.spec.comparisons.iter().filter(|comparison| comparison.across.is_empty());
+        a == b
+            || at_one_level.any(|comparison| {
+                [a, b].iter().all(|name| comparison.values.iter().any(|value| value == name))
+            })
+    };
+    let stated: BTreeSet<_> =
+        entries.iter().filter(|entry| entry.level.is_some()).map(|entry| &entry.condition).collect();
+    let lacks_level = |entry: &&Entry| {
+        entry.level.is_none()
+            && !protocol.conditions.is_empty()
+            && !protocol.spec.is_calibration(&entry.condition)
+            && stated.iter().any(|condition| is_paired(condition, &entry.condition))
+            && known.iter().all(|problem| problem.line != Some(entry.line) || !problem.blocks)
+    };
+    let problem = |entry: &Entry| Problem {
+        line: Some(entry.line),
+        blocks: true,
+        message: "`level` is blank; fill it in".into(),
+    };
+    entries.iter().filter(lacks_level).map(problem).collect()
 }
 
 /// Whether cells say how many channels there are, and not which to take.
@@ -134,14 +162,13 @@ impl RowReader<'_> {
             }
         }
         let has_conditions = !self.protocol.conditions.is_empty();
-        let needs_level = has_conditions
-            && !self.protocol.spec.is_calibration(&entry.condition)
-            && !entry.condition.is_empty();
+        if let Some(default) = self.protocol.default_condition().filter(|_| entry.condition.is_empty()) {
+            entry.condition = default.into();
+        }
         let blanks = [
             ("file", entry.file.is_empty()),
             ("subject", entry.subject.is_empty()),
             ("condition", has_conditions && entry.condition.is_empty()),
-            ("level", needs_level && entry.level.is_none()),
         ];
         blanks
             .iter()
@@ -174,7 +201,17 @@ impl RowReader<'_> {
             _ if is_blank => {}
             PARTS_OPTION => drop(entry.options.for_steps.insert(key.into(), words.into())),
             "condition" if self.protocol.conditions.is_empty() => entry.condition = words.into(),
-            "condition" => entry.condition.clone_from(&self.protocol.condition(words)?.name),
+            "condition" => match (self.protocol.condition(words), self.protocol.timed_condition(words)) {
+                (Ok(condition), _) => entry.condition.clone_from(&condition.name),
+                (_, Some((condition, time))) => {
+                    entry.condition = condition.into();
+                    entry.set_minutes(time)?;
+                }
+                _ if self.protocol.default_condition().is_some() => entry.condition = words.into(),
+                (Err(error), None) => {
+                    bail!("{error} (a time point of your own goes under `time_points` in study.toml)")
+                }
+            },
             "level" => {
                 entry.level = quantity(cell, &["%", "mvc"])?;
                 ensure!(
@@ -184,8 +221,10 @@ impl RowReader<'_> {
             }
             "muscle" => entry.muscle = spelled(),
             "minutes_after" => {
-                entry.minutes_after = quantity(cell, &["minutes", "mins", "min"])?;
-                ensure!(entry.minutes_after >= Some(0.0), "`{cell}` is not 0 or more minutes");
+                let time = minutes(cell)
+                    .map_or_else(|| quantity(cell, &["minutes", "mins", "min"]), |time| Ok(Some(time)))?;
+                ensure!(time >= Some(0.0), "`{cell}` is not 0 or more minutes");
+                entry.set_minutes(time.unwrap_or_default())?;
             }
             "mvc" => {
                 entry.mvc = quantity(cell, &[])?;

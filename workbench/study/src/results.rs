@@ -1,5 +1,6 @@
 //! What a run produces.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -7,7 +8,7 @@ use myogrid_core::Table;
 use myogrid_pipeline::{KEYS, Plan, Tables, Warning};
 use myogrid_runner::RecordingFailure;
 use myogrid_sdk::role::column;
-use myogrid_stats::{ComparisonResult, Design, RecoveryCurve};
+use myogrid_stats::{ComparisonResult, Design, RecoveryCurve, Reliability};
 
 /// A recording that was analysed.
 #[derive(Debug, Clone)]
@@ -16,12 +17,23 @@ pub struct Analysed {
     pub name: String,
     /// Its result tables by name, each led by the keys. Its summary is in [`Results::summary`].
     pub tables: Tables,
-    /// The names of the options for steps that it was given.
-    pub options: Vec<String>,
+    /// The options for steps that it was given.
+    pub options: BTreeMap<String, String>,
     /// Its index among the plans.
-    pub(crate) plan: usize,
+    pub plan: usize,
     /// Its file, hash and options.
     pub(crate) provenance: serde_json::Value,
+}
+
+/// The contractions of one recording and grid.
+#[derive(Debug, Clone)]
+pub struct Series {
+    /// Their rows in the summary, in order.
+    pub rows: Vec<usize>,
+    /// When the first began, in seconds of the file.
+    pub start: f64,
+    /// The seconds from then to the end of the last.
+    pub duration: f64,
 }
 
 /// Everything that a run produced.
@@ -47,6 +59,18 @@ pub struct Results {
     pub tests: Vec<ComparisonResult>,
     /// The curves behind the `recovery` table.
     pub recovery: Vec<RecoveryCurve>,
+    /// Each measure's agreement between visits, if the study asks for it.
+    pub reliability: Vec<Reliability>,
+    /// The summary with the maximal efforts as its only cells, if some were made after fatigue.
+    pub efforts: Option<Table>,
+    /// The measures in each tenth of the time to task failure, with the study's columns.
+    pub course: Option<Table>,
+    /// The recordings and grids that have several contractions.
+    pub series: Vec<Series>,
+    /// Their trends, a row for each.
+    pub series_table: Table,
+    /// The warnings about what was averaged although the study does not say that it may be.
+    pub pooled: Vec<String>,
     /// What there is to say about the study as a whole.
     pub warnings: Vec<Warning>,
     /// How the recordings are grouped and compared, if they are a study.
@@ -59,6 +83,11 @@ pub struct Results {
 }
 
 impl Results {
+    /// The extra columns of the study's list.
+    pub(crate) fn factors(&self) -> impl Iterator<Item = &str> {
+        self.design.iter().flat_map(|design| &design.factors).map(String::as_str)
+    }
+
     /// Whether any recording is simulated.
     pub fn is_simulated(&self) -> bool {
         (0..self.summary.rows()).any(|row| self.summary.text("simulated", row) == "true")

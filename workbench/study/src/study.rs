@@ -1,5 +1,6 @@
 //! A study as its files describe it.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Result, ensure};
@@ -10,7 +11,7 @@ use myogrid_pipeline::{
     Changes, OPTION_NAMES, Overrides, Pipeline, Plan, RecordingOptions, Settings, SourceFile, StepTable,
     UnsavedFiles, is_option,
 };
-use myogrid_stats::Design;
+use myogrid_stats::{Design, StudyChoices};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -26,6 +27,20 @@ pub const STUDY_FILE: &str = "study.toml";
 pub const LIST_FILE: &str = "recordings.csv";
 const RESULTS_FOLDER: &str = "results";
 
+/// The keys of a study's `[methods]`, each with what it is to say.
+pub const REPORTING_TOPICS: [(&str, &str); 7] = [
+    ("task", "the task, the posture and the feedback, and what counted as task failure"),
+    ("mvc", "how the maximal efforts were made, and what the subjects were told"),
+    ("skin", "how the skin was prepared"),
+    ("electrodes", "the electrodes' make, material, size and shape"),
+    (
+        "placement",
+        "where the electrodes were, how they were aligned with the fibres, and how the site was found again",
+    ),
+    ("reference", "where the reference and ground electrodes were"),
+    ("amplifier", "the amplifier, its gain and analogue filters, and the converter's resolution"),
+];
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct StudyFile {
@@ -36,6 +51,13 @@ struct StudyFile {
     recordings: Option<Spanned<String>>,
     pipeline: Option<Spanned<String>>,
     compare: Option<Vec<Spanned<String>>>,
+    #[serde(default)]
+    repeats: Vec<Spanned<String>>,
+    reliability: Option<Spanned<String>>,
+    #[serde(default)]
+    time_points: Vec<String>,
+    #[serde(default)]
+    methods: BTreeMap<Spanned<String>, String>,
     #[serde(default)]
     add: Vec<Spanned<String>>,
     #[serde(default)]
@@ -108,7 +130,7 @@ impl Study {
             )
         };
         let named = or_default(file.protocol, protocol::BUILT_IN[0].0);
-        let protocol = Protocol::load(&named)?;
+        let protocol = Protocol::load(&named)?.with_time_points(&file.time_points);
         if let Some(slurm) = &file.slurm {
             slurm.get_ref().check().map_err(|error| source.at(slurm.span()).error(error))?;
         }
@@ -140,11 +162,42 @@ impl Study {
                 .at(name.span())
                 .error(format!("the list of recordings has no factor `{}`; {remedy}", name.get_ref())))
         };
-        let compared = file.compare.map(|names| names.into_iter().map(factor).collect()).transpose()?;
+        let compared: Option<Vec<_>> =
+            file.compare.map(|names| names.into_iter().map(factor).collect()).transpose()?;
+        let mut choices = StudyChoices {
+            reliability: file.reliability.map(factor).transpose()?,
+            time_points: file.time_points,
+            ..StudyChoices::default()
+        };
+        for name in file.repeats {
+            let (place, key) = (source.at(name.span()), column_key(name.get_ref()));
+            if key == "muscle" || compared.iter().flatten().any(|compared| *compared == key) {
+                let cause = if key == "muscle" {
+                    "muscles are never averaged".into()
+                } else {
+                    format!("`{key}` is under `compare` too")
+                };
+                return Err(place.error(format!("{cause}; take it out of `repeats`")));
+            }
+            choices.repeats.push(if ["file", "contraction"].contains(&key.as_str()) {
+                key
+            } else {
+                factor(name)?
+            });
+        }
+        for (topic, words) in file.methods {
+            let (Located { value: topic, place }, known) =
+                (source.locate(topic), REPORTING_TOPICS.map(|(name, _)| name));
+            if !known.contains(&topic.as_str()) {
+                return Err(place
+                    .error(format!("`[methods]` has no key `{topic}`; {}", suggest::remedy(&topic, known))));
+            }
+            choices.reporting.insert(topic, words);
+        }
         let folder_name =
             || Some(path.canonicalize().ok()?.parent()?.file_name()?.to_string_lossy().into_owned());
         let pipeline = file.pipeline.map_or_else(|| protocol.pipeline.clone(), |name| source.locate(name));
-        let design = Design::new(protocol.spec.clone(), list.factors, compared);
+        let design = Design::new(protocol.spec.clone(), list.factors, compared).with_choices(choices);
         list.problems.extend(unpaired(&design, &list.entries));
         list.problems.sort_by_key(|problem| problem.line);
         Ok(Self {
@@ -205,7 +258,7 @@ impl Study {
                 .error(format!("`{}` is not a recording option; {remedy}", unknown.value)));
         }
         let mut study = self.clone();
-        let Design { spec, mut factors, compared, .. } = study.design;
+        let Design { spec, mut factors, compared, choices, .. } = study.design;
         for option in declared {
             let Some(place) = factors.iter().position(|factor| *factor == column_key(option)) else {
                 continue;
@@ -228,7 +281,7 @@ impl Study {
                 factors.remove(place);
             }
         }
-        study.design = Design::new(spec, factors, compared);
+        study.design = Design::new(spec, factors, compared).with_choices(choices);
         Ok(study)
     }
 }

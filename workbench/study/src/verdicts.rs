@@ -47,6 +47,8 @@ impl Results {
             return Some(Verdict::Unusable);
         }
         let verdict = self.verdict(row)?;
+        // A calibration's own pipeline is not meant to give the measures.
+        let measures = if self.recordings[self.row_recordings[row]].plan == 0 { measures } else { &[] };
         let missing = measures.iter().filter(|measure| measure.is_missing(row)).count();
         // A bipolar pair has no CV by nature.
         let is_grid = self.summary.number("grid_rows", row).is_some();

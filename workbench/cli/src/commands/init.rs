@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use myogrid_core::Result;
-use myogrid_study::{DraftRow, init};
+use myogrid_study::{Draft, DraftRow, init};
 
 use super::Status;
 use crate::arguments::Plugins;
@@ -15,17 +15,29 @@ pub struct Arguments {
     /// The protocol's name or file
     #[arg(long, value_name = "NAME|FILE", default_value = "after-fatigue")]
     protocol: String,
+    /// Which parts of the names are which columns, such as '{subject}_{treatment}_{condition}'. `*` stands for a part
+    /// that does not matter, and `/` ends a folder
+    #[arg(long)]
+    pattern: Option<String>,
     #[command(flatten)]
     plugins: Plugins,
 }
 
-pub fn run(Arguments { folder, protocol, plugins }: &Arguments) -> Result<Status> {
-    let rows = init(folder, protocol, &plugins.for_study(folder)?)?;
+pub fn run(Arguments { folder, protocol, pattern, plugins }: &Arguments) -> Result<Status> {
+    let Draft { rows, guesses, .. } =
+        init(folder, protocol, pattern.as_deref(), &plugins.for_study(folder)?)?;
     let mut lines = vec![format!(
         "Wrote study.toml and recordings.csv in {}, with {} recordings.",
         folder.display(),
         rows.len()
     )];
+    if !guesses.is_empty() {
+        lines.push(
+            "These are guesses from the names; correct any that is wrong, or start afresh with `--pattern`:"
+                .into(),
+        );
+        lines.extend(guesses.iter().map(|guess| format!("  {guess}")));
+    }
     let unmarked = rows.iter().filter(|row| row.unmarked).count();
     if let Some(DraftRow { cells, .. }) = rows.iter().find(|row| row.unmarked) {
         let condition = cells.iter().find(|(name, _)| name == "condition").map_or("", |(_, value)| value);

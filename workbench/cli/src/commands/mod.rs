@@ -11,6 +11,7 @@ pub mod manuals;
 pub mod model;
 pub mod plugin;
 pub mod run;
+pub mod show;
 pub mod simulate;
 pub mod tui;
 

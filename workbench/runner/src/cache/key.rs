@@ -36,7 +36,7 @@ impl<'a> KeyBuilder<'a> {
 
     fn add_step(&mut self, step: &PlannedStep) -> Result<()> {
         // Every field is named, so that a new one cannot be left out of the key unnoticed.
-        let PlannedStep { id, plugin, version, origin, spec, prefix, parameters, inputs } = step;
+        let PlannedStep { id, plugin, version, origin, spec, prefix, parameters, inputs, is_optional } = step;
         let code = self.code;
         self.add(&(
             id,
@@ -48,6 +48,7 @@ impl<'a> KeyBuilder<'a> {
             prefix,
             parameters,
             inputs,
+            is_optional,
         ))
     }
 }

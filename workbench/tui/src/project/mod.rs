@@ -14,7 +14,7 @@ use myogrid_formats::text;
 use myogrid_host::Catalog;
 use myogrid_pipeline::{Overrides, Pipeline, Plan, StepProblem, UnsavedFiles};
 use myogrid_runner::find_plugins;
-use myogrid_study::{DraftRow, Protocol, STUDY_FILE, Study, draft_rows, draft_study};
+use myogrid_study::{Draft, DraftRow, Protocol, STUDY_FILE, Study};
 
 pub use columns::columns;
 pub use files::Files;
@@ -95,20 +95,22 @@ impl Project {
             files.pipeline = own
                 .filter(|(text, _)| text.starts_with(files::PIPELINE_MARK))
                 .map(|(text, name)| (name, text));
-        } else {
-            files.study = draft_study(folder, PROTOCOL)?;
         }
+        let mut draft = Draft::default();
         let recording = Some(&path).filter(|path| !is_study_file && !is_folder && **path != list_path);
         if list_path.exists() {
             files.list = List::parse(&std::fs::read(&list_path)?);
         } else {
             let protocol = Protocol::named(PROTOCOL)?;
-            let rows = match recording {
-                Some(path) => vec![DraftRow::new(folder, path, &protocol)],
-                None => draft_rows(folder, &protocol, &catalog)?,
-            };
-            ensure!(!rows.is_empty(), "there is no recording in {}", folder.display());
-            rows.iter().try_for_each(|row| files.list().map(|list| list.push(row)))?;
+            match recording {
+                Some(path) => draft.rows.push(DraftRow::new(folder, path, &protocol)),
+                None => draft = Draft::of_folder(folder, &protocol, None, &catalog)?,
+            }
+            ensure!(!draft.rows.is_empty(), "there is no recording in {}", folder.display());
+            draft.rows.iter().try_for_each(|row| files.list().map(|list| list.push(row)))?;
+        }
+        if !is_saved {
+            files.study = draft.study_file(folder, PROTOCOL)?;
         }
 
         let scratch = tempfile::tempdir()?;
