@@ -17,7 +17,11 @@ fn the_demo_recovers_the_published_slopes_and_the_effects_of_fatigue() {
         ("after", "10", 0.003),
     ];
     for (condition, level, slope) in published {
-        let in_cell = |row: &&Row| row["condition"] == condition && row["level"] == level;
+        let in_cell = |row: &&Row| {
+            row["condition"] == condition
+                && row["level"] == level
+                && ["", "2"].contains(&&row["minutes_after"][..])
+        };
         let true_mean =
             |column| truth.iter().filter(in_cell).map(|row| cell(row, column)).sum::<f64>() / 10.0;
         let measured = |measure: &str| {
@@ -44,7 +48,11 @@ fn the_demo_recovers_the_published_slopes_and_the_effects_of_fatigue() {
     for measure in ["cv", "mnf", "contraction_time"] {
         let tests: Vec<_> = statistics
             .iter()
-            .filter(|row| row["measure"] == measure && row["comparison"] == "after-before")
+            .filter(|row| {
+                row["measure"] == measure
+                    && row["comparison"] == "after-before"
+                    && row["within"].ends_with("=2")
+            })
             .collect();
         assert!(
             tests.len() == 2
@@ -52,7 +60,21 @@ fn the_demo_recovers_the_published_slopes_and_the_effects_of_fatigue() {
             "{tests:?}"
         );
     }
-    assert!(lab.read("demo/results/report.html").contains("CV was higher by"));
+    let loss = statistics
+        .iter()
+        .find(|row| row["measure"] == "force_peak" && row["comparison"] == "group×time")
+        .unwrap();
+    assert!(cell(loss, "p_holm") < 0.01, "{loss:?}");
+    let report = lab.read("demo/results/report.html");
+    for finding in [
+        "MVC force was lower by",
+        "Initial CV was higher by",
+        "Initial CV rose by",
+        "van der Hoeven et al. 1993",
+    ] {
+        assert!(report.contains(finding), "{finding}");
+    }
+    assert!(!report.contains("MNF fell by 0.0") && !report.contains("unusable`"));
     assert!(lab.read("demo/results/figures/slopes.svg").contains("Simulated data"));
 
     // The names alone are enough to draft the same list.
@@ -67,6 +89,7 @@ fn the_demo_recovers_the_published_slopes_and_the_effects_of_fatigue() {
                     row["subject"].clone(),
                     row["condition"].clone(),
                     row["level"].clone(),
+                    row["minutes_after"].clone(),
                 ]
             })
             .collect();

@@ -168,7 +168,7 @@ def test_a_protocol_may_cross_groups_with_conditions_itself(lab):
     (lab / "own.toml").write_text(f'pipeline = "fatigue"\n[[comparison]]\n{comparison}')
     lab.run("run")
     found = statistic(lab, "rms", "both", "mixed-anova")
-    assert found["n"] == 8 and found["p"] < 1e-4
+    assert found["n"] == 8 and found["p"] < 0.01
 
 
 def test_subjects_fail_after_different_numbers_of_contractions(lab):

@@ -16,15 +16,12 @@ use crate::steadiness::Source;
 use crate::time_series::TimeSeries;
 use crate::window::{Found, Window};
 
-/// How a window is found, under `conditions` that say that it was.
-fn found(conditions: &str) -> String {
-    format!(
-        "[[{conditions}&source=auto&?force_mean:A contraction ran from the force's reaching {{reached}} % of its plateau to the final release. ]]\
-         [[{conditions}&source=auto&!force_mean:With no force recorded, a contraction was the sustained part of the bout of EMG activity. ]]\
-         [[{conditions}&source=envelope:A contraction was the sustained part of the bout of EMG activity. ]]\
-         [[{conditions}:At each end, {{trim}} s were excluded.]]"
-    )
-}
+const METHOD: &str = "\
+    [[from=&to=&source=auto&?force_mean:A contraction ran from the force's reaching {reached} % of its plateau to the final release. ]]\
+    [[from=&to=&source=auto&!force_mean:With no force recorded, a contraction was the sustained part of the bout of EMG activity. ]]\
+    [[from=&to=&source=envelope:A contraction was the sustained part of the bout of EMG activity. ]]\
+    [[from=&to=:At each end, {trim} s were excluded. ]]\
+    [[unsteady=exclude:Any rest, overshoot or dip in the effort within the window was excluded.]]";
 
 pub struct Contractions;
 
@@ -71,12 +68,7 @@ impl Step for Contractions {
             "contractions",
             "Finds each contraction from the force, or without one from the EMG's envelope",
         )
-        .method(&format!(
-            "{}{}[[unsteady=exclude: Any rest, overshoot or dip in the effort within the window \
-                 was excluded.]]",
-            found("from="),
-            found("from!=&to=")
-        ))
+        .method(METHOD)
         .fact("Contraction", "{contraction_start:1} to {contraction_end:1} s")
         .fact("Contraction", "held for {contraction_time:1} s")
         .fact("Contraction", "force {force_mean} {force_unit}")

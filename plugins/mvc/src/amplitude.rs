@@ -18,7 +18,7 @@ pub fn describe(summary: Output) -> Output {
     let help = "The mean peak RMS of the subject's maximal efforts before fatigue";
     let summary = summary.with(ColumnSpec::new("rms_mvc", "µV", help).fallback());
     NORMALISED.iter().fold(summary, |summary, [name, _, title, help]| {
-        summary.with(ColumnSpec::new(name, "% of RMS at MVC", help).fallback_measure()).titled(title, "")
+        summary.with(ColumnSpec::new(name, "% MVC", help).fallback_measure()).titled(title, "")
     })
 }
 

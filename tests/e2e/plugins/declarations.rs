@@ -83,7 +83,7 @@ fn a_steps_own_option_works_as_a_column_in_the_study_file_and_as_a_flag() {
     lab.run(RUN).exits(0);
     assert_eq!(discharges(&lab)[..2], [30.0, 11.0]);
     assert!(!lab.read("results/summary.csv").contains("unit_factor"));
-    assert!(lab.read("results/report.html").contains("The factor of 1 recording was set by hand."));
+    assert!(lab.read("results/report.html").contains("The factor was set manually in 1 of "));
     lab.write("study.toml", lab.read("study.toml") + "[options]\nunit_factor = 2\n");
     lab.run(RUN).exits(0);
     assert_eq!(discharges(&lab)[..2], [30.0, 22.0]);

@@ -14,9 +14,9 @@ use myogrid_stats::{Cell, Design};
 use myogrid_study::Results;
 
 use crate::format::{counted, significant};
-pub(crate) use repeated::velocity_overshoots;
+pub(crate) use repeated::{is_followed_in_recovery, velocity_overshoots};
 pub use wording::Finding;
-use wording::{amount, interval};
+use wording::{amount, interval, setting};
 
 /// Without a study, the most contractions or series that get a finding.
 const MAX_ROWS: usize = 12;
@@ -174,12 +174,18 @@ fn extremes(results: &Results, cells: &[Cell], measure: &Column) -> Option<Strin
         .filter_map(|cell| Some((cell.describe_measure(&results.summary, measure.name()).mean?, cell)))
         .collect();
     means.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let at = |(mean, cell): &(f64, &Cell)| format!("{} ({})", cell.title(), amount(*mean, measure));
+    let at = |(mean, cell): &(f64, &Cell)| {
+        let labels = cell.labels.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        format!("{} ({})", setting(labels), amount(*mean, measure))
+    };
     match &means[..] {
         [] => None,
         [only] => Some(format!("{} was {}", measure.label(), amount(only.0, measure))),
+        [low, .., high] if amount(low.0, measure) == amount(high.0, measure) => {
+            Some(format!("{} was {} throughout", measure.label(), amount(low.0, measure)))
+        }
         [low, .., high] => {
-            Some(format!("{} was lowest at {} and highest at {}", measure.label(), at(low), at(high)))
+            Some(format!("{} was lowest {} and highest {}", measure.label(), at(low), at(high)))
         }
     }
 }

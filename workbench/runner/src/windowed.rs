@@ -124,7 +124,7 @@ impl WindowWorker {
             })
             .ok_or("no step of the pipeline fits slopes; use `--add trend`")?;
         let window = Table::new([Column::numbers("from", [from])])?;
-        let tables = step.spec.inputs.iter().map(|input| {
+        let tables = step.spec.inputs.iter().filter(|input| !input.optional).map(|input| {
             (input.name.clone(), if input.kind == InputKind::Results { &epochs } else { &window }.clone())
         });
         let made =

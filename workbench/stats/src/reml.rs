@@ -12,7 +12,7 @@ use crate::describe::{mean, variance};
 use crate::significance::{NO_VARIATION, is_real_spread};
 
 const MAX_ITERATIONS: usize = 200;
-const NOT_ESTIMABLE: &str = "too few subjects have several values for a mixed model";
+const NOT_ESTIMABLE: &str = "a mixed model needs three subjects, and more of them with several values";
 
 /// One value of one subject.
 #[derive(Debug, Clone)]

@@ -75,9 +75,9 @@ impl Results {
             self.warnings.push(WarningKind::Design.saying(message));
         }
         self.warnings.extend(self.plans[0].steps.iter().flat_map(|step| untested_measures(step, summary)));
-        let levels = both().map(|table| levels_table(design, table)).collect::<Result<Vec<_>>>()?;
         let tables = [
-            ("levels", Some(Table::stacked(&Vec::from_iter(&levels)))),
+            ("levels", Some(levels_table(design, summary)?)),
+            ("mvc_force", efforts.as_ref().map(|efforts| levels_table(design, efforts)).transpose()?),
             ("statistics", Some(statistics_table(&tests.results)?)),
             ("marginal_means", marginal_means_table(&tests)?),
             (

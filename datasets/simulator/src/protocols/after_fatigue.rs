@@ -29,10 +29,10 @@ const CELLS: [Cell; 9] = [
     ("before", 40.0, None, -0.019, 8.0, 1.07),
     ("before", 60.0, None, -0.026, 8.0, 1.14),
     ("before", 90.0, None, -0.045, 8.0, 1.18),
-    ("fatigue", 70.0, None, -0.054, 22.0, 1.45),
+    ("fatigue", 70.0, None, -0.054, 20.0, 1.4),
     ("after", 10.0, Some(2.0), 0.003, 9.0, 1.0),
-    ("after", 10.0, Some(10.0), 0.0, 8.0, 1.0),
-    ("after", 10.0, Some(30.0), -0.001, 8.0, 1.0),
+    ("after", 10.0, Some(10.0), 0.0, 7.5, 1.0),
+    ("after", 10.0, Some(30.0), -0.001, 7.5, 1.0),
 ];
 
 /// The minutes after fatigue at which the maximal force is measured again.
@@ -128,7 +128,7 @@ impl Subject {
             format!("{condition},{level},{minutes},biceps brachii,{}", self.group)
         };
         // A smoothed peak rides about 2 % up on the tremor.
-        let efforts = [97.0, 99.0].map(|level| Hold { cv: self.holds[4].cv, ..Hold::new(level, 2.0) });
+        let efforts = [97.0, 99.0].map(|level| Hold { cv: self.holds[4].cv, ..Hold::new(level, 1.5) });
         let recording = trial(99, efforts.into()).record(&muscle)?.recording;
         let mut takes =
             vec![Take { name: "MVC".into(), recording, labels: labels("mvc", "", ""), truth: Vec::new() }];

@@ -1,13 +1,13 @@
 //! The recovery curves, for all subjects together or for each group.
 
 use myogrid_core::{Column, Table};
-use myogrid_sdk::role::column;
 use myogrid_stats::{Design, RecoveryCurve, recovery_curves, time_in_words};
 use myogrid_study::Results;
 
 use super::marks::{coloured_mean, spread, title_without, values_of};
 use crate::chart::{Legend, Mark, Panel};
 use crate::figure::Figure;
+use crate::findings::is_followed_in_recovery;
 use crate::format::capitalised;
 use crate::svg::{Stroke, slug};
 
@@ -76,7 +76,7 @@ fn of_group(results: &Results, design: &Design, factor: &str, value: &str) -> Ve
 pub fn recovery(results: &Results) -> Vec<Figure> {
     let (Some(design), summary) = (&results.design, &results.summary) else { return Vec::new() };
     let mut measures = results.headline_measures();
-    measures.retain(|measure| measure.role() != column::EFFORT);
+    measures.retain(|measure| is_followed_in_recovery(measure));
     let mut factors: Vec<_> = design.compared_factors(summary).into_iter().map(String::as_str).collect();
     factors.retain(|factor| !design.varies_within_subject(summary, factor) && !results.recovery.is_empty());
     if factors.is_empty() {

@@ -28,10 +28,15 @@ pub fn velocity_overshoots(results: &Results) -> bool {
         .any(|curve| initial.is_some_and(|cv| cv.name() == curve.measure) && curve.points.iter().any(is_over))
 }
 
+/// A share of MVC either checks the protocol, or recovers just as the measure that it is a share of.
+pub fn is_followed_in_recovery(measure: &Column) -> bool {
+    measure.unit() != myogrid_sdk::PERCENT_MVC || measure.role() == column::PEAK_FORCE
+}
+
 pub fn recovery(results: &Results, measures: &[&Column]) -> Vec<Finding> {
     let outcomes = measures
         .iter()
-        .filter(|measure| ![column::EFFORT, column::TIME_TO_FAILURE].contains(&measure.role()));
+        .filter(|measure| is_followed_in_recovery(measure) && measure.role() != column::TIME_TO_FAILURE);
     let clauses = outcomes.flat_map(|measure| {
         results
             .recovery

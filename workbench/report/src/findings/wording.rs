@@ -36,7 +36,8 @@ impl Finding {
 }
 
 pub fn number(value: f64, digits: usize) -> String {
-    significant(value, digits).replace('-', "−")
+    let is_count = value.fract() == 0.0 && value.abs() < 1e6;
+    if is_count { value.to_string() } else { significant(value, digits) }.replace('-', "−")
 }
 
 pub fn amount(value: f64, measure: &Column) -> String {
@@ -68,17 +69,23 @@ pub fn f_evidence(test: &ComparisonResult) -> String {
     format!("F({}) = {f}, {}, n = {}", degrees_of_freedom(&test.found), p_in_words(test), test.found.n)
 }
 
-/// Some labels in words, such as `10 % MVC, 5 min after fatigue`.
+/// Some labels in words, such as `at 10 % MVC, 5 min after fatigue`.
 pub fn setting<'a>(labels: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    let mut labels: Vec<_> = labels.into_iter().filter(|(_, value)| !value.is_empty()).collect();
+    if labels.iter().any(|(name, _)| *name == "minutes_after") {
+        labels.retain(|(name, _)| *name != "condition");
+    }
     let words = |(name, value): (&str, &str)| match name {
-        "level" => format!("{value} % MVC"),
+        "level" => format!("at {value} % MVC"),
         "minutes_after" if !time_in_words(value).is_empty() => {
             format!("{} after fatigue", time_in_words(value))
         }
         "minutes_after" => format!("{value} min after fatigue"),
-        _ => Cell::describe(name, value),
+        "condition" | "part" => format!("in the {name} “{value}”"),
+        "muscle" => format!("in {value}"),
+        _ => format!("for {}", Cell::describe(name, value)),
     };
-    Vec::from_iter(labels.into_iter().filter(|(_, value)| !value.is_empty()).map(words)).join(", ")
+    Vec::from_iter(labels.into_iter().map(words)).join(", ")
 }
 
 pub fn setting_of(test: &ComparisonResult) -> String {
@@ -158,18 +165,18 @@ pub fn difference(measure: &Column, test: &ComparisonResult) -> String {
     let by = test.found.estimate.unwrap_or(0.0);
     let context = match test.reference {
         Some(from) if [column::SLOPE, column::RELATIVE_SLOPE].contains(&measure.role()) => {
-            format!(", at {} against {}", number(from + by, 3), number(from, 3))
+            format!("{} against {}; ", number(from + by, 3), number(from, 3))
         }
         Some(from)
             if from > 0.0
                 && !["rows", "columns"].contains(&measure.unit())
                 && !measure.unit().starts_with('%') =>
         {
-            format!(", or {} %", number(100.0 * by.abs() / from, 2))
+            format!("{} %; ", number(100.0 * by.abs() / from, 2))
         }
         _ => String::new(),
     };
-    format!("{} by {} ({}){context}", direction(measure, by), amount(by.abs(), measure), evidence(test, by))
+    format!("{} by {} ({context}{})", direction(measure, by), amount(by.abs(), measure), evidence(test, by))
 }
 
 /// The clear differences among a measure's tests in several settings.
@@ -201,7 +208,7 @@ pub fn each_of(
 ) -> String {
     let placed = |test: &&ComparisonResult| match setting_of(test) {
         setting if setting.is_empty() => words(test),
-        setting => format!("{} for {setting}", words(test)),
+        setting => format!("{} {setting}", words(test)),
     };
     let rest = match tests - clear.len() {
         0 => String::new(),
