@@ -1,4 +1,4 @@
-"""Writes C3D, XDF and laboratory systems' MAT exports from their descriptions, with none of myogrid's code."""
+"""Writes C3D, XDF and laboratory systems' MAT exports from their descriptions alone."""
 
 import struct
 
@@ -16,7 +16,7 @@ def c3d_floats(values, processor):
 
 
 def c3d(path, stored, analog, rate=2000, per_frame=10, processor="intel", first=1, markers=2, **groups):
-    """`stored` is samples x channels, as floats or as integers of 16 bits. `analog` and `groups` hold parameters."""
+    """`stored` is samples x channels, as floats or 16-bit integers. The rest are parameters."""
     order = ">" if processor == "mips" else "<"
     is_float, (samples, width) = stored.dtype.kind == "f", stored.shape
     frames, scale = samples // per_frame, -1.0 if is_float else 0.1
@@ -81,7 +81,8 @@ def xdf_stream(number, name, kind, rate, stamps, values, channels=(), offsets=()
         f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label, unit in channels
     )
     header = (
-        f"<info><name>{name}</name><type>{kind}</type><channel_count>{1 if is_text else values.shape[1]}</channel_count>"
+        f"<info><name>{name}</name><type>{kind}</type>"
+        f"<channel_count>{1 if is_text else values.shape[1]}</channel_count>"
         f"<nominal_srate>{rate}</nominal_srate><channel_format>{stored}</channel_format>"
         f"<desc><channels>{described}</channels></desc></info>"
     )
@@ -102,7 +103,7 @@ def xdf(path, *streams):
 
 
 def labchart_mat(path, blocks, titles, units, rates, days, comments=(), **more):
-    """Version 4, as LabChart writes. `blocks` has a list of channels for each, with None for one that was off."""
+    """Version 4, as LabChart writes. Each block is a list of channels, with None for one that was off."""
     parts = [channel for block in blocks for channel in block]
     lengths = np.array([0 if part is None else len(part) for part in parts])
 

@@ -82,7 +82,9 @@ def test_the_workbench_names_no_column_of_a_stock_step():
         ]
     )
     # These are also the names of tables and a key of the keyboard.
-    columns -= {"epochs", "summary", "r"}
+    columns -= {"epochs", "summary", "r", "mvc_force"}
+    # These are also a recording option, a role and a field of a step's method.
+    columns -= {"force", "slope", "values"}
     assert {"mdf", "iz_row", "cv_channels", "power_norm"} <= columns
     found = {
         (path.relative_to(ROOT).as_posix(), word)

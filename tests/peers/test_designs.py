@@ -139,7 +139,7 @@ def test_groups_lose_force_and_recover_and_a_subject_misses_a_visit(lab):
     assert list(holds["rms_pct_mvc"]) == approx(
         list(100 * holds["rms"] / holds["subject"].map(efforts.groupby("subject")["rms_peak"].mean()))
     )
-    # The same muscles held at 100 % through the main pipeline; a peak over 0.5 s lies a little above that mean.
+    # A peak over 0.5 s lies a little above the main pipeline's mean over the same effort.
     whole = {name: lab.json("analyze", name)[0]["rms"] for name in efforts["file"].unique()[:2]}
     assert all(
         1 < efforts.query("file == @name")["rms_peak"].iloc[0] / rms < 1.2 for name, rms in whole.items()
@@ -258,7 +258,8 @@ def test_activity_that_moves_down_the_grid_moves_the_centroid(lab):
                 stats.entropy(shares, base=2),
             ]
     lab.run("init", ".")
-    options = '[set]\nregional.input = "quality"\n[options]\nrate = 1000\nunit = "uV"\ngrid = "8x4@10"\nbad = "none"'
+    options = '[set]\nregional.input = "quality"\n'
+    options += '[options]\nrate = 1000\nunit = "uV"\ngrid = "8x4@10"\nbad = "none"'
     (lab / "study.toml").write_text(f'add = ["regional"]\n{options}')
     lab.run("run")
     summary = lab.csv("results/summary.csv").set_index("file")
@@ -431,3 +432,29 @@ def test_the_tutorials_r_lines_run(lab):
     f = float(re.search(r"^level +\S+ +\S+ +4 +\S+ +(\S+)", ran.stdout, flags=re.M)[1])
     rows = lab.csv("biceps/results/statistics.csv").query("measure == 'cv_slope' and comparison == 'level'")
     assert [f] == approx(list(rows["statistic"]), rel=1e-3)
+
+
+def test_each_visit_has_its_own_mvc_and_visits_of_efforts_are_not_pooled_silently(lab):
+    files = {}
+    for number in (1, 2, 3):
+        for treatment, mvc, loss in [("CAF", 400, 10), ("PLA", 300, 30)]:
+            subject = {"mvc": mvc + 10 * number, "seed": number, "duration": 2}
+            files[f"S{number}_{treatment}_MVC"] = subject | {"level": 100}
+            files[f"S{number}_{treatment}_MVC_post"] = subject | {"level": 100 - loss - number}
+            files[f"S{number}_{treatment}_30MVC"] = subject | {"level": 30, "duration": 4}
+    simulate(lab, files)
+    lab.run("init", ".")
+    lab.run("run", "--no-report")
+    assert list(lab.csv("results/summary.csv").query("level == 30")["level_held"]) == approx(
+        [30] * 6, abs=1.2
+    )
+    assert statistic(lab, "force_peak", "treatment×condition", "lmm")["estimate"] == approx(-52, abs=6)
+    lab.csv("recordings.csv").query("condition == 'mvc'").to_csv(lab / "recordings.csv", index=False)
+    (lab / "study.toml").write_text("")
+    assert "`treatment` varies within subjects" in lab.run("check", status=1).stdout
+    assert "`treatment` varies within subjects" in lab.run("run").stderr
+
+
+def test_a_sound_real_effort_shows_no_twitch(lab):
+    (row,) = lab.json("analyze", sample("vastus-lateralis/otb_testfile.mat"), "--pipeline", "maximal-effort")
+    assert not row["warnings"]

@@ -36,16 +36,23 @@ def emg_of(lab, file, *options):
 
 def labchart(days="4.5e+004", ranges="5.000 mV\t5.000 mV"):
     return (
-        f"Interval=\t0.001 s\nExcelDateTime=\t{days}\t01/05/2023 15:08:44.154\nTimeFormat=\tStartOfBlock\nDateFormat=\t\n"
+        f"Interval=\t0.001 s\nExcelDateTime=\t{days}\t01/05/2023 15:08:44.154\n"
+        "TimeFormat=\tStartOfBlock\nDateFormat=\t\n"
         f"ChannelTitle=\tBiceps\tTriceps\tElbow\nRange=\t{ranges}\t180.0 deg\n"
     )
 
 
-BIOPAC = "a.acq\nRecording on: 2025-02-21 11:05:38.634\n1 msec/sample\n3 channels\nBiceps - EMG100C\nmV\nTriceps - EMG100C\nVolts\nKnee\nDegrees\n"
+BIOPAC = (
+    "a.acq\nRecording on: 2025-02-21 11:05:38.634\n1 msec/sample\n3 channels\nBiceps - EMG100C\n"
+    "mV\nTriceps - EMG100C\nVolts\nKnee\nDegrees\n"
+)
 VICON_EVENTS = (
     "Events\n100\nSubject,Context,Name,Time (s),Description\nS,Left,Foot Strike,2.5,The heel lands\n\n"
 )
-VICON = "Devices\n1000\n,,Plate - Force,,,Trigno EMG - Voltage,,Analog - Potential\nFrame,Sub Frame,Fx,Fy,Fz,VL,VM,Aux\n,,N,N,N,V,V,V\n"
+VICON = (
+    "Devices\n1000\n,,Plate - Force,,,Trigno EMG - Voltage,,Analog - Potential\n"
+    "Frame,Sub Frame,Fx,Fy,Fz,VL,VM,Aux\n,,N,N,N,V,V,V\n"
+)
 MARKERS = (
     "\nTrajectories\n100\n,,S:KNEE"
     + "," * 60
@@ -72,7 +79,8 @@ LAYOUTS = {
     "Biometrics, with its rate": "File Name: 1N.log\n"
     "Channel 3: 'Recto Femoral', 3000 values, engineering units: mV, no filters.\n"
     "Channel 4: 'Biceps Femoral', 3000 values, engineering units: mV, no filters.\n"
-    "Channel 8: 'Flexo-Extension', 150 values, engineering units: deg, no filters, extrapolated from 50 to 1000 samples per second.\n"
+    "Channel 8: 'Flexo-Extension', 150 values, engineering units: deg, no filters, "
+    "extrapolated from 50 to 1000 samples per second.\n"
     "Digitals combined (event=16, d=8, c=4, b=2, a=1): 3000 values, .\n\n"
     + table(A / 1e3, B / 1e3, ANGLE, ZEROS),
     "Cometa": "a.c3d\n\n\n\nTime(s):\tR.Biceps Br.(uV):\tL.Biceps Br.(uV):\tAcc_1 X(g):\t\n"
@@ -82,16 +90,20 @@ LAYOUTS = {
     + table(ROWS // 10 + 101, ROWS % 10, ANGLE, ANGLE, ANGLE, A / 1e6, B / 1e6, A / 100, separator=",")
     + MARKERS
     + table(*[ROWS[:300]] * 62, separator=","),
-    "Noraxon, a record": '"type";"name";"time_units";"begin_time";"frequency";"count"\n"record";"Private-Person";"s";0;1000;3000\n\n'
+    "Noraxon, a record": '"type";"name";"time_units";"begin_time";"frequency";"count"\n'
+    '"record";"Private-Person";"s";0;1000;3000\n\n'
     '"time";"Activity";"Marker";"RT TIB.ANT. (uV)";"LT TIB.ANT. (uV)";"RT TIB.ANT. Accel X (mG)"\n'
     + table(TIME, [""] * COUNT, [""] * COUNT, A, B, A, separator=";"),
-    "Noraxon, older": "Name\tPrivate-Person\nFrequency\t1000\nDate\t01.01.2020\n\nTime,s\tRT BICEPS,uV\tLT BICEPS,uV\tSync,On\tKnee,deg\n"
-    + table(TIME, A, B, ZEROS, ANGLE),
-    "BTS": "BTS ASCII format\n\nType:  \tEmg tracks\nMeasure unit: \tmV\n\nTracks: \t2\nFrequency: \t1000 Hz\nFrames: \t3000\n"
+    "Noraxon, older": "Name\tPrivate-Person\nFrequency\t1000\nDate\t01.01.2020\n\n"
+    "Time,s\tRT BICEPS,uV\tLT BICEPS,uV\tSync,On\tKnee,deg\n" + table(TIME, A, B, ZEROS, ANGLE),
+    "BTS": "BTS ASCII format\n\nType:  \tEmg tracks\nMeasure unit: \tmV\n\nTracks: \t2\n"
+    "Frequency: \t1000 Hz\nFrames: \t3000\n"
     "Start time: \t0.000\n\n Frame\t  Time\tRight Soleus\tLeft Soleus\t\n"
     + table(ROWS, TIME, A / 1e3, B / 1e3, end="\t"),
-    "OpenBCI 5": "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 1000 Hz\n%Board = OpenBCI_GUI$BoardCytonWifi\n"
-    "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, Analog Channel 0, Timestamp, Timestamp (Formatted)\n"
+    "OpenBCI 5": "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 1000 Hz\n"
+    "%Board = OpenBCI_GUI$BoardCytonWifi\n"
+    "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, Analog Channel 0, Timestamp, "
+    "Timestamp (Formatted)\n"
     + table(
         ROWS % 256,
         A,
@@ -103,13 +115,16 @@ LAYOUTS = {
         [f"2020-09-13 12:26:{t:06.3f}" for t in TIME],
         separator=", ",
     ),
-    "OpenBCI 4": "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 1000.0 Hz\n%First Column = SampleIndex\n"
-    "%Last Column = Timestamp \n%Other Columns = EEG data in microvolts followed by Accel Data (in G) interleaved with Aux Data\n"
+    "OpenBCI 4": "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 1000.0 Hz\n"
+    "%First Column = SampleIndex\n"
+    "%Last Column = Timestamp \n"
+    "%Other Columns = EEG data in microvolts followed by Accel Data (in G) interleaved with Aux Data\n"
     + table(ROWS % 256, A, B, A / 500, ARRIVALS * 1000 // 1, separator=", "),
-    "Shimmer": '"sep=\t"\nS_TimestampSync_Unix_CAL\tS_Accel_LN_X_CAL\tS_EMG_CH1_24BIT_CAL\tS_EMG_CH2_24BIT_CAL\tS_Battery_CAL\t\n'
+    "Shimmer": '"sep=\t"\nS_TimestampSync_Unix_CAL\tS_Accel_LN_X_CAL\tS_EMG_CH1_24BIT_CAL\t'
+    "S_EMG_CH2_24BIT_CAL\tS_Battery_CAL\t\n"
     "ms\tm/(s^2)\tmV\tmV\tmV\t\n" + table(1.6e12 + ROWS, A, A / 1e3, B / 1e3, ZEROS + 3900, end="\t"),
-    "keys in comments": "# Sampling rate (kHz): 1\n# Notch frequency: 50 Hz\n# Units: uV, mV\n# Channel names: VL, VM\n"
-    + table(A, B / 1e3),
+    "keys in comments": "# Sampling rate (kHz): 1\n# Notch frequency: 50 Hz\n# Units: uV, mV\n"
+    "# Channel names: VL, VM\n" + table(A, B / 1e3),
     "keys in cells": "Sample interval,1,ms\nScale,0.1 uV/bit,0.05 uV/bit\nVL,VM\n"
     + table((A * 10).round(), (B * 20).round(), separator=","),
     "JSON": '# {"fs": 1000, "unit": "uV", "labels": ["VL", "VM"]}\n' + table(A, B),

@@ -24,7 +24,7 @@ def in_r(lab, values, model):
 
 
 def compare(lab, values, factors, measure="rms", fixed=""):
-    """Checks the study's tests of two factors, whose levels are `values`' a and b. Returns the interaction's row."""
+    """Checks the study's tests of two factors, which are `values`' a and b, and gives the interaction."""
     name, statistics = "×".join(factors), lab.csv("results/statistics.csv").fillna({"within": ""})
     own = statistics[statistics["measure"] == measure]
 
@@ -125,7 +125,9 @@ PLUGIN = """
 import numpy as np
 from myogrid_plugin import Column, Output, step
 
-@step(inputs=["emg"], outputs=[Output("units", [Column("unit"), Column("size", "µV")], keys=["unit"])])
+COLUMNS = [Column("unit", "", "Which"), Column("size", "µV", "How big")]
+
+@step(inputs=["emg"], outputs=[Output("units", COLUMNS, keys=["unit"])])
 def units(emg):
     "Made-up units, whose sizes follow the recording's."
     rms = float(np.std(emg.samples))

@@ -321,7 +321,8 @@ def test_one_process_serves_every_recording_and_printing_does_no_harm(lab):
     )
     rows, said = three_recordings(lab, status=0)
     assert len(rows) == 3 and len({row["wild"] for row in rows}) == 1
-    assert all(row["warnings"] == "wild: mind the gap" for row in rows) and "µ" not in said
+    assert all(row["warnings"].split(" | ")[1:] == ["wild: mind the gap"] for row in rows) and "µ" not in said
+    assert "2 bipolar channels as one signal and names none" in rows[0]["warnings"]
     verbose, said = three_recordings(lab, "--verbose", status=0)
     assert len(verbose) == 3 and "loading µ" in said
 

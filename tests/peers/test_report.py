@@ -43,8 +43,15 @@ def test_the_demos_report_draws_every_section_with_no_error_or_request(lab, brow
     assert all("Simulated data" in text for text in inspect(browser, lab / "demo/results"))
     headings = browser.evaluate("[...document.querySelectorAll('h2')].map(heading => heading.id)")
     expected = "findings slopes measures-by-level spectra before-and-after onset-middle-and-end time-courses"
-    assert headings == [*expected.split(), "statistics", "quality-control", "methods", "provenance"]
-    methods = browser.evaluate("document.querySelector('#methods + p').textContent")
+    assert headings == [
+        *expected.split(),
+        "recovery",
+        "statistics",
+        "quality-control",
+        "methods",
+        "provenance",
+    ]
+    methods = browser.evaluate("document.querySelector('#methods + p + p').textContent")
     assert "from 20 to 380 Hz" in methods
     assert "{" not in methods
 
@@ -52,7 +59,7 @@ def test_the_demos_report_draws_every_section_with_no_error_or_request(lab, brow
 def test_analyze_reports_on_the_real_recording(lab, browser):
     lab.run("analyze", sample("vastus-lateralis/otb_testfile.mat"), "--out", "out", "--bad", "5,17")
     assert len(inspect(browser, lab / "out")) == 4
-    assert "bad channels of 1 recording were set by hand" in browser.evaluate("document.body.textContent")
+    assert "bad channels were set manually (5,17)" in browser.evaluate("document.body.textContent")
 
 
 def test_an_example_plugins_measure_of_items_reaches_the_tests_and_each_recording_has_figures(lab, browser):

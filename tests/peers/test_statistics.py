@@ -175,7 +175,8 @@ def test_recovery_finds_the_planted_return_and_matches_scipys_fit(lab):
         [amplitude, tau, tau * np.log(-amplitude / 5), 0],
     )
     assert tau == pytest.approx(5, rel=0.1)
-    assert "RMS at 10 %, biceps recovered with a time constant" in (lab / "results/report.html").read_text()
+    assert "RMS (at 10 % MVC, in biceps) was" in (report := (lab / "results/report.html").read_text())
+    assert "the fitted return has a time constant" in report
 
 
 def test_recovery_reports_an_overshoot(lab):

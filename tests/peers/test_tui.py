@@ -65,15 +65,15 @@ def add_step(terminal, name):
 def test_the_demo_edited_and_run_here_gives_the_numbers_of_the_command_line(lab):
     with Terminal(lab.folder) as terminal:
         terminal.press("d", "three subjects")
-        terminal.press("3", "Recording 1 of 24")
-        terminal.press("j" + ENTER, "CV (m/s)", "(simulated)", "Column 3", **SETTLED)
+        terminal.press("3", "Recording 1 of 42")
+        terminal.press("j" * 5 + ENTER, "CV (m/s)", "(simulated)", "Column 3", **SETTLED)
         terminal.press("b", "by hand: bad", "✗", "unsaved", **SETTLED)
         terminal.press("4", "Steps")
         add_step(terminal, "mains")
         terminal.press(ENTER + ENTER + "5" + ENTER, "use 10 to 500 Hz")
         terminal.press("60" + ENTER, "60 Hz", without=["accept"])
         terminal.press("s", "Saved.")
-        terminal.press("r", "CV slope", "24 of 24", "simulated data")
+        terminal.press("r", "CV slope", "42 of 42", "simulated data")
         terminal.ends("q")
     lab.run("run", "myogrid-demo", "--out", "again", "--no-report")
     for name in ["summary.csv", "statistics.csv", "epochs.csv"]:

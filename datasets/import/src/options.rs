@@ -113,6 +113,8 @@ pub struct ReadOptions {
     pub may_be_electrodes: bool,
     /// Whether that step has been told which to take.
     pub step_picks_channels: bool,
+    /// Whether a plugin's reader gave each EMG signal as one, with no names to tell its channels apart.
+    pub is_given_whole: bool,
 }
 
 impl ReadOptions {

@@ -58,6 +58,12 @@ impl RecordingBuilder {
             let are_electrodes = options.may_be_electrodes && !is_confirmed && !are_named(&block);
             if !is_pairs(&block) || count == 1 || block.muscle.is_some() || are_electrodes {
                 self.blocks.push(block);
+            } else if options.is_given_whole {
+                self.warnings.push(format!(
+                    "the reader gives {count} bipolar channels as one signal and names none, so they were averaged into one result; \
+                     for a result from each, name them with `--channels` or in the reader"
+                ));
+                self.blocks.push(block);
             } else if options.names_bad_channels {
                 self.warnings.push(format!(
                     "`--bad` counts channels within one signal, so the {count} bipolar channels were averaged into one result; \

@@ -14,12 +14,25 @@ type Doubts = Vec<(usize, NotEmg)>;
 impl RecordingBuilder {
     /// `grid` is the one that the user has named.
     pub(crate) fn set_aside(&mut self, grid: Option<&Grid>, options: &ReadOptions) -> Result<()> {
+        let is_alone = self.blocks.len() == 1;
         for mut block in std::mem::take(&mut self.blocks) {
-            if block.kind != TrackKind::Emg || block.grid.is_some() || block.standing == Standing::Known {
+            if block.kind != TrackKind::Emg
+                || block.grid.is_some()
+                || block.standing == Standing::Known
+                || options.is_given_whole
+            {
                 self.blocks.push(block);
                 continue;
             }
             let (mut doubts, width) = (block.doubts(), block.signal.width());
+            // All that a file has, under the name of EMG, may be a calibration's square wave.
+            if width == 1 && is_alone && doubts == [(0, NotEmg::FewLevels)] && stated::says_emg(block.name(0))
+            {
+                let reason = NotEmg::FewLevels.reason();
+                self.warnings
+                    .push(format!("the only channel, `{}`, {reason}; check that it is EMG", block.name(0)));
+                doubts.clear();
+            }
             // Someone who drew a map has left those channels off it.
             let is_mapped = |grid: &Grid, index: usize| grid.wiring().concat().contains(&Some(index + 1));
             if let (Some(GridChoice::File(_)), Some(map)) = (&options.grid, grid)

@@ -7,6 +7,10 @@ use crate::envelope::Envelope;
 use crate::time_series::{TimeSeries, highest};
 use crate::twitch;
 
+/// A bump that raises the peak within so many seconds by less than this share is left in, as it may be a tremor.
+const NEARBY: f64 = 2.0;
+const LEAST_TWITCH: f64 = 0.01;
+
 pub struct MaximalEfforts;
 
 impl Step for MaximalEfforts {
@@ -116,8 +120,13 @@ fn remove_twitches(call: &Call, mut force: TimeSeries, effort: &mut Effort) -> R
         force.values.iter().enumerate().map(|(at, &value)| effort.of(value, force.time(at))).collect();
     let envelope = call.optional_signal(role::EMG).and_then(|emg| Envelope::of(&emg));
     let times = twitch::remove(&mut force, &envelope.map(|envelope| envelope.spikes).unwrap_or_default());
-    if !times.is_empty() {
-        effort.course = force.smoothed(call.number("smoothing")?);
+    let without = force.smoothed(call.number("smoothing")?);
+    let raises_peak = |&time: &f64| {
+        let peak = |course: &TimeSeries| highest(course.between(time - NEARBY, time + NEARBY));
+        peak(&effort.course) > (1.0 + LEAST_TWITCH) * peak(&without)
+    };
+    if times.iter().any(raises_peak) {
+        effort.course = without;
         let times: Vec<_> = times.iter().map(|time| format!("{time:.1}")).collect();
         call.warn(format!(
             "a twitch superimposed by stimulation at {} s does not count toward the peak force \

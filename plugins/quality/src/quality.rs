@@ -197,6 +197,11 @@ impl Step for Quality {
         let electrodes = electrode_count(header);
         let channels_kept = usable_channels(header).len() as f64 / electrodes as f64;
         let number = |name: &str, value: f64| Column::numbers(name, [value]);
+        // A sound recording may have no noise floor, as the column's meaning says, and that draws no warning.
+        let of_noise = |name: &str, found: Estimate| match found {
+            Ok(value) => number(name, value),
+            missing => Column::estimates(name, [missing]),
+        };
         call.put_table(
             "summary",
             [
@@ -207,8 +212,8 @@ impl Step for Quality {
                 number("excluded_time_pct", 100.0 * (1.0 - time_kept)),
                 number("lost_pct", 100.0 * exclusions.lost as f64 / header.frames as f64),
                 number("interpolated_pct", exclusions.interpolated_percent(header, electrodes)),
-                Column::estimates("noise_floor", [floor]),
-                Column::estimates("snr_db", [snr]),
+                of_noise("noise_floor", floor),
+                of_noise("snr_db", snr),
                 number("ecg_pct", 100.0 * ecg.share),
             ],
         )?;

@@ -55,7 +55,13 @@ impl Reader {
             bail!("it made the table `{name}`, but a reader's only table is `events`");
         }
         // The samples are still in the file's unit, which the user's own replaces.
-        let options = ReadOptions { unit: options.unit.clone().or(unit), ..options.clone() };
+        let mut channels = tracks
+            .iter()
+            .filter(|track| track.kind() == TrackKind::Emg)
+            .flat_map(|track| &track.signal().header().channels);
+        let is_given_whole = options.channels.is_none()
+            && channels.all(|channel| channel.name.chars().all(|c| c.is_ascii_digit()));
+        let options = ReadOptions { unit: options.unit.clone().or(unit), is_given_whole, ..options.clone() };
         let recording = Recording::new(tracks, events.unwrap_or_default())?;
         let mut opened = myogrid_formats::adjust(recording, self.spec.name.clone().leak(), &options)?;
         opened.warnings.splice(..0, made.warnings);

@@ -107,11 +107,11 @@ impl Crossed<'_> {
         ComparisonResult::new(self.measure, family, &comparison, factor, &[&fixed], test, found)
     }
 
-    /// Tests the subjects who have every value. Nothing is added if both factors divide the subjects.
+    /// Tests the subjects who have every value.
     pub fn anova(&mut self) {
         let (by_subject, size) = (self.by_subject(), self.size());
         let between = [0, 1].map(|factor| size[factor] > 1 && self.is_between(factor));
-        let (mut groups, mut dropped) = (Vec::new(), Vec::new());
+        let mut groups = Vec::new();
         let grouping = between.iter().position(|&is_between| is_between);
         for group in 0..grouping.map_or(1, |factor| size[factor]) {
             let is_own = |place: &[usize; 2]| grouping.is_none_or(|factor| place[factor] == group);
@@ -127,11 +127,16 @@ impl Crossed<'_> {
             ));
         }
         let kept: BTreeSet<_> = groups.iter().flatten().map(|(subject, _)| *subject).collect();
-        dropped.extend(by_subject.keys().filter(|subject| !kept.contains(subject)).cloned());
+        let dropped: Vec<_> = by_subject.keys().filter(|subject| !kept.contains(subject)).cloned().collect();
         let groups: Vec<Vec<Vec<f64>>> =
             groups.into_iter().map(|group| group.into_iter().map(|(_, values)| values).collect()).collect();
         let (test, found) = match between {
-            [true, true] => return,
+            [true, true] if self.comparison.is_none() => return,
+            [true, true] => {
+                let reason =
+                    "it needs a factor that is repeated within subjects, and both of these make groups";
+                (TestKind::MixedAnova, vec![(None, Test::without_p(by_subject.len(), None, reason))])
+            }
             [false, true] if size[0] == 1 => return,
             _ if size[0] == 1 => (TestKind::RmAnova, vec![(None, repeated_measures_anova(&groups[0]))]),
             [false, false] => {
@@ -210,7 +215,8 @@ impl Crossed<'_> {
         };
         let changes = self.places().filter(|place| place[1] > 0).map(|[a, b]| (1, [a, b], [a, 0]));
         let groups = self.places().flat_map(|[a, b]| (0..a).map(move |earlier| (0, [a, b], [earlier, b])));
-        for (factor, later, earlier) in changes.chain(groups) {
+        // Two levels of one factor have their contrast in the factor's own row.
+        for (factor, later, earlier) in changes.chain(groups).filter(|_| size != [1, 2]) {
             let (factors, levels) = (&self.layout.factors, &self.layout.levels[factor]);
             let name = format!("{}: {}-{}", self.name, levels[later[factor]], levels[earlier[factor]]);
             let (family, cells) =

@@ -9,7 +9,7 @@ use myogrid_stats::Design;
 use crate::analysis::Analysis;
 use crate::consistency::{copies, odd_ones, warning};
 use crate::entry::{Entry, OptionalColumns, Problem};
-use crate::planned_tests::{PlannedTest, planned_tests};
+use crate::planned_tests::{PlannedTest, made_up_summaries, planned_tests};
 use crate::pooling::pooled;
 use crate::results::Results;
 use crate::study::Study;
@@ -70,9 +70,10 @@ impl Study {
             }
         }
         if checked.problems.iter().all(|problem| !problem.blocks) && !results.recordings.is_empty() {
-            let pooled = pooled(design, &results.summary).into_iter();
+            let (summary, efforts) = made_up_summaries(design, &results.summary)?;
+            let pooled = pooled(design, &summary, efforts.as_ref()).into_iter();
             checked.problems.extend(pooled.map(|message| Problem { line: None, blocks: false, message }));
-            checked.tests = planned_tests(design, &results.summary)?;
+            checked.tests = planned_tests(design, &summary, efforts.as_ref());
         }
         Ok(())
     }

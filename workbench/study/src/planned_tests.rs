@@ -19,8 +19,8 @@ pub struct PlannedTest {
     pub obstacle: Option<&'static str>,
 }
 
-/// Runs the real comparisons on made-up values, so that what is promised cannot differ from what is done.
-pub(crate) fn planned_tests(design: &Design, listed: &Table) -> Result<Vec<PlannedTest>> {
+/// A summary of the `listed` recordings with made-up values, and that of their maximal efforts.
+pub(crate) fn made_up_summaries(design: &Design, listed: &Table) -> Result<(Table, Option<Table>)> {
     let scattered = |row: usize| {
         let mut hasher = DefaultHasher::new();
         row.hash(&mut hasher);
@@ -31,8 +31,12 @@ pub(crate) fn planned_tests(design: &Design, listed: &Table) -> Result<Vec<Plann
     summary.push(made_up("any measure").with_measure(true))?;
     summary.push(made_up("MVC force").with_role(column::PEAK_FORCE, ""))?;
     let efforts = maximal_efforts(design, &summary)?;
-    let tests =
-        run_comparisons(design, &summary, Sources { efforts: efforts.as_ref(), ..Sources::default() });
+    Ok((summary, efforts))
+}
+
+/// Runs the real comparisons on made-up values, so that what is promised cannot differ from what is done.
+pub(crate) fn planned_tests(design: &Design, summary: &Table, efforts: Option<&Table>) -> Vec<PlannedTest> {
+    let tests = run_comparisons(design, summary, Sources { efforts, ..Sources::default() });
     let mut planned: Vec<PlannedTest> = Vec::new();
     let is_told = |family: &Family| {
         !matches!(family, Family::MainEffect(..) | Family::CrossedMainEffect(..) | Family::Contrasts(..))
@@ -54,5 +58,5 @@ pub(crate) fn planned_tests(design: &Design, listed: &Table) -> Result<Vec<Plann
             }),
         }
     }
-    Ok(planned)
+    planned
 }

@@ -33,17 +33,29 @@ fn undeclared<'a>(design: &'a Design, summary: &Table, cells: &[Cell]) -> Vec<&'
     design.factors.iter().filter(is_pooled).collect()
 }
 
+fn column_message(design: &Design, summary: &Table, factor: &str) -> String {
+    format!(
+        "the column `{factor}` varies within subjects ({}), and its values are averaged together; in study.toml, add it to \
+         `compare` to keep them apart and test them, or to `repeats` if they are repeats",
+        named(values(summary, factor, &design.rows(summary)))
+    )
+}
+
 /// A message for each column whose values are pooled, and one for the files that no column tells apart.
-pub fn pooled(design: &Design, summary: &Table) -> Vec<String> {
-    let cells = design.cells(summary, &design.cell_columns(summary, true));
+///
+/// Several files of maximal `efforts` at one time are repeats by nature, so only their columns count.
+pub fn pooled(design: &Design, summary: &Table, efforts: Option<&Table>) -> Vec<String> {
+    let cells_of = |table: &Table| design.cells(table, &design.cell_columns(table, true));
+    let cells = cells_of(summary);
+    let in_efforts = efforts.into_iter().flat_map(|table| {
+        undeclared(design, table, &cells_of(table)).into_iter().map(move |factor| (table, factor))
+    });
     let undeclared = undeclared(design, summary, &cells);
-    let mut messages = Vec::from_iter(undeclared.iter().map(|factor| {
-        format!(
-            "the column `{factor}` varies within subjects ({}), and its values are averaged together; in study.toml, add it to \
-             `compare` to keep them apart and test them, or to `repeats` if they are repeats",
-            named(values(summary, factor, &design.rows(summary)))
-        )
-    }));
+    let columns = undeclared
+        .iter()
+        .map(|&factor| (summary, factor))
+        .chain(in_efforts.filter(|(_, factor)| !undeclared.contains(factor)));
+    let mut messages = Vec::from_iter(columns.map(|(table, factor)| column_message(design, table, factor)));
     let telling: Vec<_> = design
         .factors
         .iter()

@@ -58,10 +58,16 @@ fn trend_columns(series: &[Series], summary: &Table, measure: &Column) -> [Colum
     let rate = summary
         .column_derived_from(name, column::SLOPE)
         .map_or(format!("{unit}/s"), |slope| slope.unit().into());
+    let short = |role: &str| match role {
+        column::SLOPE => format!("{label} trend"),
+        column::RELATIVE_SLOPE => format!("Normalised {label} trend"),
+        column::INITIAL => format!("Starting {label}"),
+        _ => String::new(),
+    };
     let of = |role: &str, suffix: &str, unit: &str, title: &str, value: fn(Line) -> Estimate| {
         Column::estimates(format!("{name}_{suffix}"), lines.iter().map(|line| line.clone().and_then(value)))
             .with_unit(unit)
-            .with_title(format!("{label} {title}"), "")
+            .with_title(format!("{label} {title}"), short(role))
             .with_help(format!(
                 "{label} {title}, from the least-squares line through the contractions against task time"
             ))

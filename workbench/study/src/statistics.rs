@@ -55,13 +55,13 @@ impl Results {
     pub(crate) fn add_statistics(&mut self) -> Result<()> {
         let (course, items) = (self.make_course()?, self.items());
         let (Some(design), summary) = (&self.design, &self.summary) else { return Ok(()) };
-        self.pooled = pooled(design, summary);
-        self.warnings
-            .splice(0..0, self.pooled.iter().map(|message| WarningKind::Design.saying(message.clone())));
         let efforts = maximal_efforts(design, summary).unwrap_or_else(|error| {
             self.warnings.push(WarningKind::Design.saying(error.to_string()));
             None
         });
+        self.pooled = pooled(design, summary, efforts.as_ref());
+        self.warnings
+            .splice(0..0, self.pooled.iter().map(|message| WarningKind::Design.saying(message.clone())));
         let sources = Sources { items: Some(&items), efforts: efforts.as_ref(), course: course.as_ref() };
         let tests = run_comparisons(design, summary, sources);
         let both = || [summary].into_iter().chain(&efforts);

@@ -163,20 +163,21 @@ fn direction(measure: &Column, difference: f64) -> &'static str {
 /// A difference with its size, and for a quantity with a true zero also as a share of what it is from.
 pub fn difference(measure: &Column, test: &ComparisonResult) -> String {
     let by = test.found.estimate.unwrap_or(0.0);
-    let context = match test.reference {
+    let (direction, size, evidence) = (direction(measure, by), amount(by.abs(), measure), evidence(test, by));
+    let has_true_zero = !["rows", "columns"].contains(&measure.unit()) && !measure.unit().starts_with('%');
+    match test.reference {
         Some(from) if [column::SLOPE, column::RELATIVE_SLOPE].contains(&measure.role()) => {
-            format!("{} against {}; ", number(from + by, 3), number(from, 3))
+            format!(
+                "{} against {}, and so {direction} by {size} ({evidence})",
+                number(from + by, 3),
+                amount(from, measure)
+            )
         }
-        Some(from)
-            if from > 0.0
-                && !["rows", "columns"].contains(&measure.unit())
-                && !measure.unit().starts_with('%') =>
-        {
-            format!("{} %; ", number(100.0 * by.abs() / from, 2))
+        Some(from) if from > 0.0 && has_true_zero => {
+            format!("{direction} by {} %, or {size} ({evidence})", number(100.0 * by.abs() / from, 2))
         }
-        _ => String::new(),
-    };
-    format!("{} by {} ({context}{})", direction(measure, by), amount(by.abs(), measure), evidence(test, by))
+        _ => format!("{direction} by {size} ({evidence})"),
+    }
 }
 
 /// The clear differences among a measure's tests in several settings.
