@@ -458,3 +458,13 @@ def test_each_visit_has_its_own_mvc_and_visits_of_efforts_are_not_pooled_silentl
 def test_a_sound_real_effort_shows_no_twitch(lab):
     (row,) = lab.json("analyze", sample("vastus-lateralis/otb_testfile.mat"), "--pipeline", "maximal-effort")
     assert not row["warnings"]
+
+
+def test_init_tells_of_efforts_at_own_time_points_and_of_groups_that_number_alike(lab):
+    tasks = [f"{task}_T{time}" for task in ["MVC", "20MVC"] for time in (0, 1)]
+    named_files(lab, [f"{group}/S{number}_{task}" for group in "AB" for number in (1, 2) for task in tasks])
+    assert "efforts at T0, T1 all count toward the reference MVC" in lab.run("init", ".").stdout
+    for name in ["study.toml", "recordings.csv"]:
+        (lab / name).unlink()
+    lab.run("init", ".", "--pattern", "{group}/{subject}_*")
+    assert set(lab.csv("recordings.csv")["subject"]) == {"A-S1", "A-S2", "B-S1", "B-S2"}

@@ -78,7 +78,7 @@ pub fn listed(values: &[String]) -> String {
 }
 
 /// Fills in conditions that the protocol does not know from the part that stands in their place.
-fn find_time_points(rows: &mut [DraftRow], parts: &mut Vec<Part>) {
+fn find_time_points(rows: &mut [DraftRow], parts: &mut Vec<Part>) -> Option<String> {
     let lacking: Vec<_> = rows.iter().map(|row| row.blanks.contains(&"condition") || row.unmarked).collect();
     let has_marked = rows.iter().zip(&lacking).any(|(row, lacks)| !lacks && !row.is_calibration);
     let fills_in = |part: &Part| {
@@ -91,22 +91,48 @@ fn find_time_points(rows: &mut [DraftRow], parts: &mut Vec<Part>) {
         let may_be = part.kind == Kind::TimePoint || (has_marked && matches!(part.kind, Kind::Unknown(..)));
         may_be && is_in_place && lacking.contains(&true)
     };
-    if let Some(place) = parts.iter().position(fills_in) {
-        let part = parts.remove(place);
-        for (row, value) in
-            rows.iter_mut().zip(&part.values).filter(|(row, value)| !value.is_empty() && !row.is_calibration)
-        {
+    let part = parts.remove(parts.iter().position(fills_in)?);
+    let mut of_efforts = Vec::new();
+    for (row, value) in rows.iter_mut().zip(&part.values).filter(|(_, value)| !value.is_empty()) {
+        if row.is_calibration {
+            of_efforts.push(value.clone());
+        } else {
             row.set("condition", value);
             row.unmarked = false;
         }
     }
+    (!of_efforts.is_empty()).then(|| {
+        format!(
+            "The maximal efforts at {} all count toward the reference MVC. Give those after fatigue their `minutes_after`, to test the loss of force instead.",
+            listed(&of_efforts)
+        )
+    })
+}
+
+/// `Young/S01` and `Old/S01` are two people.
+fn tell_subjects_apart(rows: &mut [DraftRow], groups: &[String]) -> Option<String> {
+    if follows_from(groups, &[&column(rows, "subject")]) {
+        return None;
+    }
+    for (row, group) in rows
+        .iter_mut()
+        .zip(groups)
+        .filter(|(row, group)| !group.is_empty() && !row.cell("subject").is_empty())
+    {
+        row.set("subject", &format!("{group}-{}", row.cell("subject")));
+    }
+    Some(format!(
+        "The groups {} number their subjects alike, so each subject's name now starts with the group's.",
+        listed(groups)
+    ))
 }
 
 /// Adds the columns, and returns a sentence for each guess.
 pub fn add_columns(rows: &mut [DraftRow]) -> Vec<String> {
     let mut parts = parts(rows);
     let mut guesses = Vec::from_iter(find_subjects(rows, &mut parts));
-    find_time_points(rows, &mut parts);
+    guesses.extend(find_time_points(rows, &mut parts));
+    guesses.extend(tell_subjects_apart(rows, &column(rows, "group")));
     let prefixes = rows
         .iter()
         .map(|row| row.cell("subject").trim_end_matches(|c: char| !c.is_alphabetic()).to_uppercase());
@@ -132,19 +158,10 @@ pub fn add_columns(rows: &mut [DraftRow]) -> Vec<String> {
         if !is_systematic || names.iter().any(says_the_same) {
             continue;
         }
-        let mut is_between = follows_from(&values, &[&column(rows, "subject")]);
-        // `Young/S01` and `Old/S01` are two people.
-        if kind == Kind::Group && !is_between {
-            for (row, group) in rows
-                .iter_mut()
-                .zip(&values)
-                .filter(|(row, group)| !group.is_empty() && !row.cell("subject").is_empty())
-            {
-                row.set("subject", &format!("{group}-{}", row.cell("subject")));
-            }
-            guesses.push(format!("The groups {} number their subjects alike, so each subject's name now starts with the group's.", listed(&values)));
-            is_between = true;
+        if kind == Kind::Group {
+            guesses.extend(tell_subjects_apart(rows, &values));
         }
+        let is_between = follows_from(&values, &[&column(rows, "subject")]);
         let wanted = match kind {
             Kind::Muscle => "muscle",
             Kind::Side => "side",
