@@ -430,3 +430,22 @@ def test_nothing_in_a_study_runs_before_it_is_trusted(lab):
     assert [path.name for path in lab.folder.glob("*.ran")] == ["mine.ran"]
     write(lab / "plugins/scale.py", "FACTOR = 4")
     assert "changed since you trusted" in lab.run("run", "study.toml", status=2).stderr
+
+
+def test_a_later_steps_column_of_the_epochs_may_be_called_force(lab):
+    plugin(
+        lab,
+        """
+        @step(
+            inputs=[Input("epochs", "results")],
+            outputs=[Output("epochs", [Column("force", "", "Mine", measure=False)])],
+        )
+        def mine(epochs):
+            "Doubles the time."
+            return {"epochs": {"force": 2 * epochs["time"]}}
+        """,
+    )
+    lab.run("simulate", "a.h5", "--grid", "bipolar", "--duration", 4)
+    lab.run("analyze", "a.h5", "--plugin-path", "own", "--add", "mine", "--out", "out", "--no-report")
+    epochs = lab.csv("out/epochs.csv")
+    assert list(epochs["force"]) == pytest.approx(list(2 * epochs["time"]))

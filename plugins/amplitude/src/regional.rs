@@ -14,13 +14,8 @@ const MAX_EXCLUDED: f64 = 0.3;
 const NEIGHBOURHOOD: f64 = 1.5;
 
 const MEASURES: [(&str, &str, &str, &str); 3] = [
-    (
-        "centroid_row",
-        "Centroid along the grid",
-        "rows",
-        "The RMS map's centre of gravity, as a row of the grid",
-    ),
-    ("centroid_column", "Centroid across the grid", "columns", "Its centre of gravity, as a column"),
+    ("centroid_row", "Centroid row", "rows", "The RMS map's centre of gravity, as a row of the grid"),
+    ("centroid_column", "Centroid column", "columns", "Its centre of gravity, as a column"),
     (
         "map_entropy",
         "Map entropy",

@@ -344,7 +344,7 @@ pub struct ColumnSpec {
     pub measure: bool,
     /// Whether it gives way to an earlier step's column of the same name, where another would be refused.
     ///
-    /// In the summary, one that is no measure also gives way to a later step's column and to a study's factor.
+    /// In the summary and the epochs, one that is no measure also gives way to a later step's column and to a study's factor.
     pub fallback: bool,
     /// Its name for people, such as `Median frequency`. `{measure}` stands for that measure's.
     pub title: String,

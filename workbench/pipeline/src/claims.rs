@@ -54,7 +54,7 @@ impl Claims {
                 let name = step.prefixed(&column.name);
                 let is_taken = self.writers.contains_key(&(table.clone(), name.clone()));
                 let gives_way = (column.fallback && is_taken)
-                    || (output.kind == OutputKind::Summary && is_aside(&column));
+                    || (matches!(output.kind, OutputKind::Summary | OutputKind::Epochs) && is_aside(&column));
                 if gives_way || is_merged(output, &column) {
                     continue;
                 }

@@ -201,6 +201,18 @@ impl WindowState {
                             measures.map(|column| montage_of(column.name(), &signal.header().montage)),
                         );
                     }
+                    // Planning allows a name twice only if one of the two gives way, which is the earlier unless this one does.
+                    let stands = |name: &str| {
+                        output.columns.iter().any(|spec| step.prefixed(&spec.name) == name && !spec.fallback)
+                    };
+                    if let Some(old) = self.results.get_mut("epochs") {
+                        *old = Table::new(
+                            std::mem::take(old)
+                                .into_columns()
+                                .into_iter()
+                                .filter(|column| !stands(column.name())),
+                        )?;
+                    }
                     self.join("epochs", vec![builtin_column(times.clone())], 1, columns)?;
                 }
                 OutputKind::Channels => {

@@ -11,7 +11,7 @@ use crate::colour::{BLUE, GREEN, GREY, VERMILION};
 use crate::curves::{Curve, mean_course, mean_spectrum};
 use crate::designs::{self, MAX_POINTS, mean_mark, spread, styled};
 use crate::figure::{Figure, Lead, Section, file_stem};
-use crate::format::title_with_unit;
+use crate::format::{capitalised, title_with_unit};
 use crate::svg::{Stroke, slug};
 use crate::tables::{cell_factors, grouping, leads_with_slopes};
 
@@ -351,7 +351,8 @@ impl Stratum<'_> {
         ));
         let caption = format!(
             "{} against {}. Grey lines join each subject's values; black shows the mean and its 95 % interval. Last, the normalised spectra.",
-            titles[1], titles[0]
+            capitalised(&titles[1]),
+            titles[0]
         );
         self.figure(
             &format!("{name} {}", titles[0]),

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::io::Write;
 
 use askama::Template;
-use myogrid_pipeline::Warning;
+use myogrid_pipeline::{Warning, measures_over_time};
 use myogrid_stats::{ComparisonResult, Interaction, TestKind};
 use myogrid_study::{Results, Verdict};
 use serde_json::Value;
@@ -191,11 +191,14 @@ fn statistics(results: &Results) -> Vec<(String, TextTable)> {
         "Note",
     ];
     let mut measures = results.headline_measures();
-    for other in results.leading_measures().into_iter().chain(results.leading_slopes()) {
+    // A series leads with its trends, but its time courses are tested on the measures themselves.
+    let followed = measures_over_time(&results.summary).into_iter().filter(|_| results.is_series_study());
+    for other in results.leading_measures().into_iter().chain(results.leading_slopes()).chain(followed) {
         if measures.iter().all(|known| known.name() != other.name()) {
             measures.push(other);
         }
     }
+    measures.retain(|measure| (0..measure.len()).any(|row| !measure.is_missing(row)));
     let mut tables = Vec::new();
     for measure in measures.into_iter().filter(|_| !results.tests.is_empty()) {
         let rows = results.tests.iter().filter(|test| test.measure == measure.name()).map(row).collect();

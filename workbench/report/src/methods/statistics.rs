@@ -67,6 +67,17 @@ pub fn sentences(results: &Results, cited: &mut Vec<Reference>) -> Vec<String> {
     {
         sentences.push("Each subject's repeats were averaged.".into());
     }
+    if let Some(visit) = design
+        .choices
+        .reliability
+        .as_ref()
+        .filter(|visit| design.compared.iter().flatten().all(|name| name != *visit))
+    {
+        sentences.push(format!(
+            "Except for reliability, each subject's values were averaged over {}.",
+            visit.replace('_', " ")
+        ));
+    }
     if !used.is_empty() {
         let dropped = if done().any(|test| !test.dropped.is_empty()) {
             " Subjects with incomplete data were left out of the test concerned."
