@@ -28,3 +28,5 @@ pub const PERCENT_MVC: &str = "% MVC";
 pub const MAX_CHANNELS: usize = 4096;
 /// The most samples, over all channels, that a recording may hold: 9 hours of 64 channels at 2048 Hz.
 pub const MAX_SAMPLES: u64 = 1 << 32;
+/// The most motor units whose firings a track may hold.
+pub const MAX_UNITS: usize = 4096;

@@ -2,7 +2,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{COUNTS, Grid, MAX_CHANNELS, MICROVOLT, Result, Signal, ensure, montage};
+use crate::{
+    COUNTS, Channel, Grid, Header, MAX_CHANNELS, MAX_UNITS, MICROVOLT, Result, Signal, ensure, montage,
+};
 
 /// What a track's channels measure.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,6 +37,8 @@ pub struct Track {
     signal: Signal<'static>,
     grid: Option<Grid>,
     muscle: Option<String>,
+    firings: Vec<Vec<f64>>,
+    sources: Option<Signal<'static>>,
 }
 
 impl Track {
@@ -44,7 +48,7 @@ impl Track {
         let fits_emg = [MICROVOLT, COUNTS].contains(&header.unit.as_str());
         ensure!(kind != TrackKind::Emg || fits_emg, "EMG must be in µV, not {}", header.unit);
         ensure!(header.frames > 0, "the recording holds no samples");
-        Ok(Self { kind, signal, grid: None, muscle: None })
+        Ok(Self { kind, signal, grid: None, muscle: None, firings: Vec::new(), sources: None })
     }
 
     /// The same channels placed on a grid. Channels past the grid's last stay off it.
@@ -79,6 +83,40 @@ impl Track {
     /// The same track, recorded over this muscle.
     pub fn over_muscle(self, muscle: Option<String>) -> Self {
         Self { muscle, ..self }
+    }
+
+    /// The same track with the firings of its motor units: for each unit, seconds from the file's first sample.
+    pub fn with_firings(self, mut firings: Vec<Vec<f64>>) -> Result<Self> {
+        ensure!(self.kind == TrackKind::Emg || firings.is_empty(), "only EMG can have motor units");
+        ensure!(
+            firings.len() <= MAX_UNITS,
+            "{} motor units are more than the limit of {MAX_UNITS}",
+            firings.len()
+        );
+        ensure!(firings.iter().flatten().all(|time| time.is_finite()), "a firing's time is not a number");
+        firings.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+        Ok(Self { firings, sources: None, ..self })
+    }
+
+    /// The same track with the sources in which those firings were found: a channel for each unit, frame by frame.
+    pub fn with_sources(self, samples: Vec<f32>) -> Result<Self> {
+        let own = self.signal.header();
+        let channels = (1..=self.firings.len()).map(|unit| Channel::new(format!("source {unit}"))).collect();
+        let header =
+            Header { start: own.start, ..Header::new(own.rate, own.frames, "", montage::NONE, channels) };
+        let sources =
+            Signal::new(header, samples).map_err(|error| error.about("the motor units' sources"))?;
+        Ok(Self { sources: Some(sources), ..self })
+    }
+
+    /// The motor units' sources, if the file holds them.
+    pub fn sources(&self) -> Option<&Signal<'static>> {
+        self.sources.as_ref()
+    }
+
+    /// The firing times that the file holds for each motor unit, in order. A unit may have none.
+    pub fn firings(&self) -> &[Vec<f64>] {
+        &self.firings
     }
 
     /// What the channels measure.

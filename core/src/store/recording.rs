@@ -4,18 +4,28 @@ use std::path::Path;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
 use super::hdf5::{self, Reader, Writer};
-use crate::{Channel, Error, Event, Grid, Header, Recording, Result, Signal, Track, TrackKind, ensure};
+use crate::{
+    Channel, Error, Event, Grid, Header, MAX_UNITS, Recording, Result, Signal, Track, TrackKind, ensure,
+};
 
 /// The `format` attribute of a stored recording.
 pub const RECORDING_FORMAT: &str = "myogrid-recording";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// Version 2 only adds firings, so a recording with none is written as version 1, which every release reads.
+const WITHOUT_FIRINGS: u32 = 1;
 const ABOUT: &str = "Each /tracks/N/samples is frames x channels, in the track's unit, at its rate in Hz. \
     spans lists the valid frames as [first, end) from 0. wiring gives the channel (from 1; 0 for none) \
     at each place of the grid at orientation 180. Times are seconds from the first sample.";
 
 /// Writes a recording, replacing any file at `path`.
 pub fn write_recording(path: &Path, recording: &Recording) -> Result<()> {
-    write(path, recording.tracks().iter(), write_track, recording.events(), recording.facts())
+    let has_firings = recording.tracks().iter().any(|track| !track.firings().is_empty());
+    let write_track = |out: &mut Writer, group: &str, track: &Track| {
+        write_track(out, group, track)?;
+        if has_firings { write_units(out, group, track) } else { Ok(()) }
+    };
+    let version = if has_firings { VERSION } else { WITHOUT_FIRINGS };
+    write(path, version, recording.tracks().iter(), write_track, recording.events(), recording.facts())
 }
 
 /// A track on no grid that need not fit in memory.
@@ -41,17 +51,18 @@ pub fn write_streamed_recording(
         out.matrix_in_pieces(group, "samples", [header.frames, header.channels.len()], pieces)?;
         out.number(group, "has_grid", 0.0)
     };
-    write(path, tracks.into_iter(), write_track, events, facts)
+    write(path, WITHOUT_FIRINGS, tracks.into_iter(), write_track, events, facts)
 }
 
 fn write<T>(
     path: &Path,
+    version: u32,
     tracks: impl ExactSizeIterator<Item = T>,
     write_track: impl Fn(&mut Writer, &str, T) -> Result<()>,
     events: &[Event],
     facts: &BTreeMap<String, String>,
 ) -> Result<()> {
-    hdf5::write(path, RECORDING_FORMAT, VERSION, |out| {
+    hdf5::write(path, RECORDING_FORMAT, version, |out| {
         out.text("", "about", ABOUT)?;
         out.number("/tracks", "count", tracks.len() as f64)?;
         for (index, track) in tracks.enumerate() {
@@ -103,6 +114,39 @@ fn write_track(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
     Ok(())
 }
 
+fn write_units(out: &mut Writer, group: &str, track: &Track) -> Result<()> {
+    let firings = track.firings();
+    let units: Vec<u32> = firings.iter().zip(1..).flat_map(|(times, unit)| vec![unit; times.len()]).collect();
+    out.number(group, "unit_count", firings.len() as f64)?;
+    out.array(group, "firing_unit", &[units.len()], &units)?;
+    out.array(group, "firing_time", &[units.len()], &firings.concat())?;
+    out.number(group, "has_sources", u8::from(track.sources().is_some()).into())?;
+    match track.sources() {
+        Some(sources) => {
+            out.array(group, "sources", &[sources.header().frames, sources.width()], sources.samples())
+        }
+        None => Ok(()),
+    }
+}
+
+fn read_units(file: &mut Reader, group: &str, track: Track, with_samples: bool) -> Result<Track> {
+    let count = file.number(group, "unit_count")? as usize;
+    ensure!(count <= MAX_UNITS, "the file is damaged: {group} has {count} motor units");
+    let (_, units) = file.array::<u32>(group, "firing_unit")?;
+    let (_, times) = file.array::<f64>(group, "firing_time")?;
+    let mut firings = vec![Vec::new(); count];
+    for (unit, time) in units.into_iter().zip(times) {
+        let train = firings.get_mut((unit as usize).wrapping_sub(1));
+        train.ok_or("the file is damaged: a firing belongs to no motor unit")?.push(time);
+    }
+    let track = track.with_firings(firings)?;
+    match file.number(group, "has_sources")? {
+        0.0 => Ok(track),
+        _ if with_samples => track.with_sources(file.matrix::<f32>(group, "sources")?.2),
+        _ => file.pass_over::<f32>(group, "sources").map(|_| track),
+    }
+}
+
 /// Reads a recording and verifies its content hash.
 pub fn read_recording(path: &Path) -> Result<Recording> {
     read(path, None).map(|(recording, _)| recording)
@@ -130,7 +174,7 @@ pub fn is_all_on_grids(path: &Path) -> Result<bool> {
 }
 
 fn read(path: &Path, only: Option<usize>) -> Result<(Recording, usize)> {
-    hdf5::read(path, RECORDING_FORMAT, VERSION, |file| {
+    hdf5::read(path, RECORDING_FORMAT, VERSION, |file, version| {
         file.text("", "about")?;
         let count = file.number("/tracks", "count")? as usize;
         let (mut tracks, mut grids) = (Vec::new(), 0);
@@ -138,7 +182,10 @@ fn read(path: &Path, only: Option<usize>) -> Result<(Recording, usize)> {
             let kind = from_word(&file.text(&group, "kind")?)?;
             let is_wanted = kind != TrackKind::Emg || only.is_none_or(|only| only == grids);
             grids += usize::from(kind == TrackKind::Emg);
-            let track = read_track(file, &group, kind, is_wanted)?;
+            let mut track = read_track(file, &group, kind, is_wanted)?;
+            if version > WITHOUT_FIRINGS {
+                track = read_units(file, &group, track, is_wanted)?;
+            }
             tracks.extend(is_wanted.then_some(track));
         }
         let number = only.unwrap_or(0) + 1;

@@ -84,7 +84,7 @@ fn write_table(out: &mut Writer, table: &str, parts: &[&Table]) -> Result<()> {
 
 /// Reads a results file and verifies its content hash.
 pub fn read_results(path: &Path) -> Result<Results> {
-    hdf5::read(path, RESULTS_FORMAT, VERSION, |file| {
+    hdf5::read(path, RESULTS_FORMAT, VERSION, |file, _| {
         file.text("", "about")?;
         let provenance = file.texts("", "provenance")?.concat();
         let tables = file.texts("", "table_names")?.into_iter().map(|name| {

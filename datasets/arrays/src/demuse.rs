@@ -6,6 +6,7 @@ use myogrid_import::grids::places;
 use myogrid_import::{Assumption, GridChoice, ReadOptions, RecordingBuilder, Trace, grids};
 
 use crate::array::{Array, Variables};
+use crate::units::stored_units;
 
 pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
     let &Array::Cell { rows, ref cells } = variables.get("SIG") else { bail!("`SIG` is not a cell") };
@@ -56,7 +57,9 @@ pub fn read(variables: &Variables, options: &ReadOptions) -> Result<RecordingBui
             "the recording mode is `{mode}`, not monopolar; state what it is with `--montage`"
         );
     }
-    builder.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
+    let block = builder.push_emg(traces, montage::MONOPOLAR, Some(grid))?;
+    block.is_placed_by_file = true;
+    block.units = stored_units(variables.get("MUPulses").parts().iter(), Some(variables.get("IPTs")));
     if let Some(samples) = variables.get("ref_signal").vector() {
         builder.push_other(Trace {
             kind: Some(TrackKind::Force),

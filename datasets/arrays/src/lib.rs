@@ -13,6 +13,7 @@ mod npy;
 mod otbiolab;
 mod own;
 mod plain;
+mod units;
 mod v4;
 mod v5;
 mod vectors;
@@ -63,8 +64,8 @@ pub fn read_npz(members: &Members, options: &ReadOptions) -> Result<RecordingBui
 
 /// Reads an HDF5 file that is not myogrid's own.
 pub fn read_hdf5(path: &Path, is_matlab: bool, options: &ReadOptions) -> Result<RecordingBuilder> {
-    // Cells point into the first of these, and MUedit's edits can be larger than its signal.
-    let root = store::read_foreign(path, &["#refs#", "#subsystem#", "edition"])?;
+    // Cells point into the first of these.
+    let root = store::read_foreign(path, &["#refs#", "#subsystem#"])?;
     let format = if is_matlab { "MAT v7.3 matrix" } else { "HDF5 matrix" };
     read_layout(&hdf5::variables(&root, is_matlab), format, options)
 }
@@ -88,7 +89,7 @@ fn read_layout(
             otbiolab::read(variables, options)
         }
         Array::Struct(signal) if signal.has("data") && signal.has("fsamp") && !is_named("signal") => {
-            muedit::read(signal, options)
+            muedit::read(signal, variables.get("edition"), options)
         }
         _ if matches!(variables.get("SIG"), Array::Cell { .. }) && !is_named("SIG") => {
             demuse::read(variables, options)

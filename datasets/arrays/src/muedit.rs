@@ -2,11 +2,12 @@
 
 use myogrid_core::{Grid, Result, montage};
 use myogrid_import::grids::{self, places};
-use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, StoredUnits, Trace};
 
 use crate::array::{Array, Variables};
+use crate::units::stored_units;
 
-pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilder> {
+pub fn read(signal: &Variables, edition: &Array, options: &ReadOptions) -> Result<RecordingBuilder> {
     let rate = options.rate_or_ask(signal.get("fsamp").scalar())?;
     let data = signal.get("data").matrix().ok_or("`signal.data` is not a matrix of real numbers")?;
     let mut rest = Trace::numbered("channel", "mV", rate, data.lengthwise()?);
@@ -31,7 +32,7 @@ pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilde
             trace.fault = (mask.get(channel) == Some(&1.0)).then(|| "discarded in MUedit".into());
         }
         let grid = own.or_else(|| builder.grid_by_code(code, &(1..=count).collect::<Vec<_>>()));
-        builder.push_emg(traces, montage::MONOPOLAR, grid)?;
+        builder.push_emg(traces, montage::MONOPOLAR, grid)?.units = units_of(signal, edition, index);
     }
     if codes.is_empty() {
         builder.push_unplaced(std::mem::take(&mut rest))?;
@@ -53,6 +54,25 @@ pub fn read(signal: &Variables, options: &ReadOptions) -> Result<RecordingBuilde
         builder.assume(Assumption::Force, warning);
     }
     Ok(builder)
+}
+
+/// A grid's motor units: as they were edited, if they were.
+fn units_of(signal: &Variables, edition: &Array, grid: usize) -> StoredUnits {
+    let holder = match edition {
+        Array::Struct(edition) if edition.has("Distimeclean") => {
+            let firings = edition.get("Distimeclean").parts().get(grid).map_or(&[][..], Array::parts);
+            return stored_units(firings.iter(), edition.get("Pulsetrainclean").parts().get(grid));
+        }
+        Array::Struct(edition) if edition.has("Dischargetimes") => edition,
+        _ => signal,
+    };
+    // This cell has a row for each grid.
+    match holder.get("Dischargetimes") {
+        Array::Cell { rows, cells } if grid < *rows => {
+            stored_units(cells.iter().skip(grid).step_by(*rows), holder.get("Pulsetrain").parts().get(grid))
+        }
+        _ => StoredUnits::default(),
+    }
 }
 
 /// The grid as a decomposition recorded it, if it did so soundly.

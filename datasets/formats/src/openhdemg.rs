@@ -8,13 +8,14 @@ use myogrid_files::limits::{self, DAMAGED, MAX_BYTES, MAX_TEXT_BYTES, TRUNCATED}
 use myogrid_files::numbers::{Matrix, Numbers};
 use myogrid_files::text;
 use myogrid_import::grids::places;
-use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, Trace};
+use myogrid_import::{Assumption, ReadOptions, RecordingBuilder, StoredUnits, Trace};
 use serde::Deserialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 const MANIFEST: &str = "manifest.json";
-const SIGNALS: [&str; 2] = ["RAW_SIGNAL", "REF_SIGNAL"];
+const SIGNALS: [&str; 3] = ["RAW_SIGNAL", "REF_SIGNAL", "IPTS"];
+const FIRINGS: &str = "MUPULSES";
 
 /// What either format holds.
 struct Content {
@@ -24,6 +25,7 @@ struct Content {
     ied_mm: Option<f64>,
     emg: Vec<Vec<f32>>,
     reference: Vec<Vec<f32>>,
+    units: StoredUnits,
 }
 
 /// Whether this is the JSON after someone has unpacked it.
@@ -50,6 +52,8 @@ struct Outer {
     ied: Option<String>,
     raw_signal: Option<String>,
     ref_signal: Option<String>,
+    mupulses: Option<String>,
+    ipts: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -87,6 +91,13 @@ pub fn read_json(bytes: &[u8], options: &ReadOptions) -> Result<RecordingBuilder
         ied_mm: number(&outer.ied),
         emg: channels(&outer.raw_signal)?,
         reference: channels(&outer.ref_signal)?,
+        units: StoredUnits {
+            firings: outer
+                .mupulses
+                .and_then(|written| serde_json::from_str(&written).ok())
+                .unwrap_or_default(),
+            sources: channels(&outer.ipts).unwrap_or_default(),
+        },
     };
     content.into_draft(options)
 }
@@ -99,17 +110,47 @@ fn manifest(folder: &Path) -> Result<Value> {
 
 pub fn module_files(folder: &Path) -> Vec<PathBuf> {
     let manifest = manifest(folder).unwrap_or_default();
-    let names = SIGNALS.iter().filter_map(|key| manifest[key]["data_file_path"].as_str());
+    let names = SIGNALS.iter().chain([&FIRINGS]).filter_map(|key| manifest[key]["data_file_path"].as_str());
     names.chain([MANIFEST]).filter_map(|name| limits::inside(folder, name).ok()).collect()
 }
 
 pub fn read_module(folder: &Path, options: &ReadOptions) -> Result<RecordingBuilder> {
     let manifest = manifest(folder)?;
-    let [emg, reference] =
+    let [emg, reference, sources] =
         SIGNALS.map(|key| stored_channels(folder, &manifest[key]).map_err(|error| error.about(key)));
     let (rate, ied_mm) = (manifest["FSAMP"]["value"].as_f64(), manifest["IED"]["value"].as_f64());
-    Content { format: "openhdemg module", is_bipolar: false, rate, ied_mm, emg: emg?, reference: reference? }
-        .into_draft(options)
+    let (emg, reference) = (emg?, reference?);
+    let units = stored_firings(folder, &manifest[FIRINGS])
+        .and_then(|firings| Ok(StoredUnits { firings, sources: sources? }));
+    let warning = units.as_ref().err().map(|error| format!("its motor units are not read: {error}"));
+    let content = Content {
+        format: "openhdemg module",
+        is_bipolar: false,
+        rate,
+        ied_mm,
+        emg,
+        reference,
+        units: units.unwrap_or_default(),
+    };
+    let mut builder = content.into_draft(options)?;
+    builder.warnings.extend(warning);
+    Ok(builder)
+}
+
+/// The content of an entry's file, which must have this size.
+fn stored_bytes(folder: &Path, name: &str, entry: &Value, expected: usize) -> Result<Vec<u8>> {
+    let mut bytes = limits::read_file(&limits::inside(folder, name)?, MAX_BYTES)?;
+    if let Some(stated) = entry["checksum"].as_str().and_then(|sum| sum.strip_prefix("sha256:")) {
+        ensure!(
+            format!("{:x}", Sha256::digest(&bytes)) == stated,
+            "`{name}` fails its checksum, so {DAMAGED}"
+        );
+    }
+    if entry["compression"] == "gzip" {
+        bytes = limits::inflate(MultiGzDecoder::new(&bytes[..]), MAX_BYTES.min(expected as u64))?;
+    }
+    ensure!(bytes.len() == expected, "`{name}` does not have the size stated, so {TRUNCATED}");
+    Ok(bytes)
 }
 
 fn stored_channels(folder: &Path, entry: &Value) -> Result<Vec<Vec<f32>>> {
@@ -119,23 +160,30 @@ fn stored_channels(folder: &Path, entry: &Value) -> Result<Vec<Vec<f32>>> {
     limits::check_size(width, frames)?;
     let kind = Numbers::of_dtype(dtype, &[])
         .ok_or_else(|| format!("its type `{dtype}` is not read; save floats"))?;
-    let mut bytes = limits::read_file(&limits::inside(folder, name)?, MAX_BYTES)?;
-    if let Some(stated) = entry["checksum"].as_str().and_then(|sum| sum.strip_prefix("sha256:")) {
-        ensure!(
-            format!("{:x}", Sha256::digest(&bytes)) == stated,
-            "`{name}` fails its checksum, so {DAMAGED}"
-        );
-    }
-    let expected = frames * width * kind.stored.size();
-    if entry["compression"] == "gzip" {
-        bytes = limits::inflate(MultiGzDecoder::new(&bytes[..]), MAX_BYTES.min(expected as u64))?;
-    }
-    ensure!(bytes.len() == expected, "`{name}` does not have the size stated, so {TRUNCATED}");
+    let bytes = stored_bytes(folder, name, entry, frames * width * kind.stored.size())?;
     let by_rows = entry["order"] != "F";
     let shape = if by_rows { [width, frames] } else { [frames, width] };
     let matrix =
         Matrix::shaped(&shape, Numbers { bytes: &bytes, ..kind }).filter(|matrix| matrix.length() > 0);
     matrix.map_or(Ok(Vec::new()), |matrix| matrix.channels(by_rows))
+}
+
+/// The units' firings lie one after another, each with a type of its own.
+fn stored_firings(folder: &Path, entry: &Value) -> Result<Vec<Vec<f64>>> {
+    let Some(name) = entry["data_file_path"].as_str() else { return Ok(Vec::new()) };
+    let (mut trains, mut end) = (Vec::new(), 0usize);
+    for (unit, length) in entry["lengths"].as_array().ok_or(DAMAGED)?.iter().enumerate() {
+        let kind = entry["endian_dtypes"][unit]
+            .as_str()
+            .and_then(|dtype| Numbers::of_dtype(dtype, &[]))
+            .ok_or(DAMAGED)?;
+        let size = length.as_u64().and_then(|length| (length as usize).checked_mul(kind.stored.size()));
+        let start = end;
+        end = size.and_then(|size| start.checked_add(size)).ok_or(DAMAGED)?;
+        trains.push((kind, start..end));
+    }
+    let bytes = stored_bytes(folder, name, entry, end)?;
+    Ok(trains.into_iter().map(|(kind, place)| Numbers { bytes: &bytes[place], ..kind }.to_vec()).collect())
 }
 
 impl Content {
@@ -159,6 +207,9 @@ impl Content {
                 builder.push_emg(traces, montage::MONOPOLAR, Some(grid))?.is_placed_by_file = true;
             }
             _ => builder.push_unplaced(traces)?,
+        }
+        if let [block] = &mut builder.blocks[..] {
+            block.units = self.units;
         }
         for (index, samples) in self.reference.into_iter().enumerate() {
             let kind = (index == 0).then_some(TrackKind::Force);

@@ -154,6 +154,7 @@ impl Block {
             signal: Signal::new(header, samples)?,
             grid: None,
             muscle: self.muscle.clone(),
+            units: self.units.clone(),
             numbers: of_picked(&self.numbers),
             label_numbers: self.label_numbers.as_ref().filter(|_| indices.is_sorted()).map(of_picked),
             ..*self

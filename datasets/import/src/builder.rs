@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use myogrid_core::{COUNTS, Event, Grid, MICROVOLT, Recording, Result, Signal, Track, TrackKind};
 
 use crate::options::{GridChoice, Montage, ReadOptions};
+use crate::stored_units::StoredUnits;
 use crate::trace::Trace;
 use crate::{amplitude, units};
 
@@ -20,6 +21,8 @@ pub struct Block {
     pub is_placed_by_file: bool,
     /// The muscle, if the file names it.
     pub muscle: Option<String>,
+    /// Its motor units, if the file holds any.
+    pub units: StoredUnits,
     /// Each channel's number in the file, from 1, once all have been read.
     pub(crate) numbers: Vec<usize>,
     /// The numbers in its labels, if these leave some out.
@@ -50,6 +53,7 @@ impl Block {
             grid: None,
             is_placed_by_file: false,
             muscle: None,
+            units: StoredUnits::default(),
             numbers: Vec::new(),
             label_numbers: None,
             standing: Standing::Likely,
@@ -139,6 +143,7 @@ impl RecordingBuilder {
         let block = |track: &Track| Block {
             grid: track.grid().cloned(),
             muscle: track.muscle().map(String::from),
+            units: StoredUnits::of_track(track),
             standing: if track.signal().width() == 1 { Standing::Known } else { Standing::Likely },
             ..Block::new(track.kind(), track.signal().clone())
         };
@@ -174,6 +179,7 @@ impl RecordingBuilder {
     /// Applies the user's options, and makes the recording.
     pub fn finish(mut self, options: &ReadOptions) -> Result<Opened> {
         self.arrange_rest()?;
+        self.find_unit_channels();
         let mut numbers = 1..;
         for block in &mut self.blocks {
             block.numbers = numbers.by_ref().take(block.signal.width()).collect();
@@ -229,7 +235,7 @@ impl Block {
             None => self.signal.with_header(header)?,
         };
 
-        let track = Track::new(self.kind, signal)?.over_muscle(self.muscle);
+        let track = self.units.put_on(Track::new(self.kind, signal)?.over_muscle(self.muscle), warnings)?;
         let Some(grid) = self.grid else { return Ok(track) };
         let unused = track.signal().width().saturating_sub(grid.positions().iter().flatten().count());
         if unused > 0 {

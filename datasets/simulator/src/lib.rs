@@ -6,6 +6,7 @@
 
 mod artefacts;
 mod conductor;
+mod discharge;
 mod disturbance;
 mod faults;
 mod layers;
@@ -13,6 +14,7 @@ mod muscle;
 mod protocols;
 mod trial;
 
+pub use discharge::Discharge;
 pub use disturbance::{Fault, Hum, Noise};
 pub use faults::RecordingFault;
 pub use muscle::{Anatomy, Electrodes, Muscle};

@@ -7,7 +7,10 @@ use crate::artefacts::Emg;
 use crate::conductor::{STEP_MM, add_firing};
 use crate::disturbance::add_noise;
 use crate::faults::{FaultKind, Planted};
-use crate::{Electrodes, Fault, Hum, Muscle, Noise, RecordingFault, normal, random};
+use crate::{Discharge, Electrodes, Fault, Hum, Muscle, Noise, RecordingFault, normal, random};
+
+/// Each motor unit has a stream of random numbers, from this one on.
+const FIRST_UNIT_STREAM: u64 = 100;
 
 /// One held contraction. Its slopes count from the moment that the level is reached.
 #[derive(Debug, Clone)]
@@ -62,6 +65,8 @@ pub struct Trial {
     pub rest: f64,
     /// Seconds to reach and to leave each level.
     pub ramp: f64,
+    /// How the motor units fire.
+    pub discharge: Discharge,
     /// The electrodes' noise.
     pub noise: Noise,
     /// Mains hum, if any.
@@ -100,6 +105,25 @@ pub struct Simulation {
     pub recording: Recording,
     /// The truth about each hold.
     pub holds: Vec<HoldTruth>,
+    /// When each motor unit's potentials left its end plates, in seconds. The units are in order of recruitment.
+    pub firings: Vec<Vec<f64>>,
+    /// Each unit's velocity at the start of the first hold in m/s, and its slope in m/s².
+    pub unit_velocities: Vec<[f64; 2]>,
+}
+
+impl Simulation {
+    /// The recording with the true firings in its EMG track, and each unit's velocity among its facts.
+    pub fn with_true_firings(self) -> Result<Recording> {
+        let mut tracks = self.recording.tracks().to_vec();
+        tracks[0] = tracks[0].clone().with_firings(self.firings)?;
+        let of_units = |index: usize| listed(self.unit_velocities.iter().map(|unit| unit[index]).collect());
+        let facts = [("true_unit_cv".into(), of_units(0)), ("true_unit_cv_slope".into(), of_units(1))];
+        Ok(Recording::new(tracks, Vec::new())?.with_facts(self.recording.facts().clone()).with_facts(facts))
+    }
+}
+
+fn listed(values: Vec<f64>) -> String {
+    values.iter().map(|value| ((value * 1e6).round() / 1e6).to_string()).collect::<Vec<_>>().join(",")
 }
 
 /// The state of the muscle at one moment.
@@ -121,6 +145,7 @@ impl Trial {
             holds,
             rest: 1.0,
             ramp: 1.0,
+            discharge: Discharge::default(),
             noise,
             hum: None,
             faults: Vec::new(),
@@ -133,6 +158,7 @@ impl Trial {
         ensure!((200.0..=50_000.0).contains(&self.rate), "the simulated rate must be 200 to 50,000 Hz");
         ensure!(self.rest >= 0.0 && self.ramp >= 0.0, "rest and ramps cannot be negative");
         ensure!(!self.holds.is_empty(), "a trial needs a hold");
+        self.discharge.check()?;
         for hold in &self.holds {
             ensure!(
                 (1.0..=120.0).contains(&hold.level),
@@ -192,7 +218,7 @@ impl Trial {
                 let cv = hold.cv + hold.cv_slope * held;
                 return Some(Moment {
                     hold: index,
-                    drive,
+                    drive: drive * toward(1.0 + self.discharge.drive_growth),
                     force: drive * toward(hold.decay),
                     cv,
                     gain: toward(hold.growth),
@@ -244,7 +270,7 @@ impl Trial {
         ensure!(width * frames <= 1 << 30, "this simulation would take over 4 GB; shorten it");
         let mut samples = vec![0.0; frames * width];
         let mut planted = self.planted()?;
-        let holds = self.fire(muscle, &planted, &mut samples);
+        let (holds, firings) = self.fire(muscle, &planted, &mut samples);
 
         let power = |hold: &HoldTruth| {
             let frames = samples
@@ -301,15 +327,30 @@ impl Trial {
         }
         let recording =
             Recording::new(std::iter::once(emg).chain(self.force_track(&planted)?).collect(), Vec::new())?;
-        Ok(Simulation { recording: recording.with_facts(self.facts(muscle, &holds, &planted)), holds })
+        let velocity = |(unit, stream): (&crate::muscle::Unit, u64)| {
+            let pace = 1.0 + self.discharge.extra_pace(muscle.anatomy.seed, stream);
+            [self.holds[0].cv + unit.cv_offset, pace * self.holds[0].cv_slope]
+        };
+        let unit_velocities = muscle.units.iter().zip(FIRST_UNIT_STREAM..).map(velocity).collect();
+        let recording = recording.with_facts(self.facts(muscle, &holds, &planted));
+        Ok(Simulation { recording, holds, firings, unit_velocities })
     }
 
-    /// Adds every unit's firings to `samples`.
-    fn fire(&self, muscle: &Muscle, faults: &[Planted], samples: &mut [f32]) -> Vec<HoldTruth> {
+    /// Adds every unit's firings to `samples`, and returns their times too.
+    fn fire(
+        &self,
+        muscle: &Muscle,
+        faults: &[Planted],
+        samples: &mut [f32],
+    ) -> (Vec<HoldTruth>, Vec<Vec<f64>>) {
         let mut weighted = vec![(0.0, 0.0); self.holds.len()];
-        let duration = self.duration();
-        for (unit, stream) in muscle.units.iter().zip(100..) {
-            let mut random = random(self.seed, stream);
+        let (duration, discharge) = (self.duration(), &self.discharge);
+        let common = Discharge::common_inputs(self.seed, duration);
+        let mut trains = Vec::new();
+        for (unit, stream) in muscle.units.iter().zip(FIRST_UNIT_STREAM..) {
+            let (mut quirks, mut random) = (random(self.seed, 100_000 + stream), random(self.seed, stream));
+            let extra_pace = discharge.extra_pace(muscle.anatomy.seed, stream);
+            let mut train = Vec::new();
             let mut time = random.random_range(0.0..0.1);
             while time < duration {
                 let Some((moment, rate)) =
@@ -318,49 +359,46 @@ impl Trial {
                     time += random.random_range(0.0..0.05);
                     continue;
                 };
-                let cv = (moment.cv + unit.cv_offset).max(0.5);
-                let (frame, stride) = ((time * self.rate).ceil(), cv * 1000.0 / STEP_MM / self.rate);
-                let frames = samples.get_mut(frame as usize * muscle.width..).unwrap_or_default();
-                add_firing(
-                    &unit.table,
-                    muscle.width,
-                    (frame - time * self.rate) * stride,
-                    stride,
-                    moment.gain as f32,
-                    frames,
-                );
+                let change = moment.cv - self.holds[moment.hold].cv;
+                let cv = (moment.cv + unit.cv_offset + extra_pace * change).max(0.5);
+                let firings = discharge.firings(time, train.last().copied(), &common, &mut quirks);
+                for firing in firings.into_iter().filter(|&firing| firing < duration) {
+                    let (frame, stride) = ((firing * self.rate).ceil(), cv * 1000.0 / STEP_MM / self.rate);
+                    let frames = samples.get_mut(frame as usize * muscle.width..).unwrap_or_default();
+                    let travelled = (frame - firing * self.rate) * stride;
+                    add_firing(&unit.table, muscle.width, travelled, stride, moment.gain as f32, frames);
+                    train.push(firing);
+                }
                 let (offsets, weights) = &mut weighted[moment.hold];
                 (*offsets, *weights) =
                     (*offsets + unit.cv_offset * unit.energy / cv, *weights + unit.energy / cv);
-                time += (1.0 + 0.2 * normal(&mut random)).max(0.3) / rate;
+                time += discharge.interval(time, rate, &mut random);
             }
+            trains.push(train);
         }
         let truth = |(index, (hold, (offsets, weights))): (usize, (&Hold, (f64, f64)))| {
             let start = self.start_of(index);
             let offset = if weights > 0.0 { offsets / weights } else { 0.0 };
             HoldTruth { start, end: start + hold.duration, cv: hold.cv + offset, cv_slope: hold.cv_slope }
         };
-        self.holds.iter().zip(weighted).enumerate().map(truth).collect()
+        (self.holds.iter().zip(weighted).enumerate().map(truth).collect(), trains)
     }
 
     fn facts(&self, muscle: &Muscle, truths: &[HoldTruth], planted: &[Planted]) -> Vec<(String, String)> {
-        let list = |values: Vec<f64>| {
-            values.iter().map(|value| ((value * 1e6).round() / 1e6).to_string()).collect::<Vec<_>>().join(",")
-        };
-        let of_holds = |value: fn(&HoldTruth) -> f64| list(truths.iter().map(value).collect());
+        let of_holds = |value: fn(&HoldTruth) -> f64| listed(truths.iter().map(value).collect());
         let faults: Vec<_> =
             self.faults.iter().map(|(number, fault)| format!("{number}:{}", fault.name())).collect();
         let facts = [
             (Recording::SIMULATED, "true".into()),
             ("seeds", format!("{},{}", muscle.anatomy.seed, self.seed)),
-            ("true_level", list(self.holds.iter().map(|hold| hold.level).collect())),
+            ("true_level", listed(self.holds.iter().map(|hold| hold.level).collect())),
             ("true_start", of_holds(|hold| hold.start)),
             ("true_end", of_holds(|hold| hold.end)),
             ("true_cv", of_holds(|hold| hold.cv)),
             ("true_cv_slope", of_holds(|hold| hold.cv_slope)),
-            ("true_iz_rows", list(muscle.anatomy.zone_rows())),
-            ("true_half_length", list(vec![muscle.anatomy.half_length])),
-            ("true_fibre_angle", list(vec![muscle.anatomy.fibre_angle])),
+            ("true_iz_rows", listed(muscle.anatomy.zone_rows())),
+            ("true_half_length", listed(vec![muscle.anatomy.half_length])),
+            ("true_fibre_angle", listed(vec![muscle.anatomy.fibre_angle])),
             ("true_bad_channels", faults.join(",")),
             ("true_faults", planted.iter().map(Planted::to_string).collect::<Vec<_>>().join(",")),
         ];

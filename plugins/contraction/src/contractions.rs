@@ -1,7 +1,6 @@
 use myogrid_dsp::iir::bandpassed;
 use myogrid_dsp::lost::LOST;
-use myogrid_dsp::spans::FORCE_COURSE;
-use myogrid_dsp::spans::UNSTEADY;
+use myogrid_dsp::spans::{BOUTS, FORCE_COURSE, UNSTEADY};
 use myogrid_sdk::role::column;
 use myogrid_sdk::{
     Call, Column, Error, Input, Output, OutputKind, Parameter, ParameterKind, Result, Signal, Step, StepSpec,
@@ -57,6 +56,14 @@ impl Step for Contractions {
             .column("from", "s", "The start of a stretch that is no part of the steady contraction")
             .column("to", "s", "Its end")
             .column("reason", "", "What it is");
+        let course = Output::new(FORCE_COURSE, OutputKind::Table)
+            .column("time", "s", "The time")
+            .column("force", "force_unit", "The force, on the scale of force_mean")
+            .column("sign", "", "What a recorded sample is multiplied by, to be on that scale")
+            .column("offset", "force_unit", "What is then added");
+        let bouts = Output::new(BOUTS, OutputKind::Table)
+            .column("from", "s", "The start of a bout of effort, however brief, with its ramp")
+            .column("to", "s", "Its end");
         let by_hand = |name: &str, help: &str| {
             Parameter::new(name, ParameterKind::Number, help)
                 .unit("s")
@@ -77,11 +84,8 @@ impl Step for Contractions {
         .input(Input::table(LOST).optional())
         .output(windows)
         .output(unsteady)
-        .output(Output::new(FORCE_COURSE, OutputKind::Table).column("time", "s", "The time").column(
-            "force",
-            "force_unit",
-            "The force, on the scale of force_mean",
-        ))
+        .output(course)
+        .output(bouts)
         .parameter(Parameter::choice(
             "source",
             &["auto", "envelope"],
@@ -177,13 +181,15 @@ impl Step for Contractions {
             of_hold("contraction_time", |hold| hold.failure - hold.start),
             Column::texts("warnings", windows.iter().map(|window| window.warnings.join(" | "))),
         ];
-        let mut course = [Column::numbers("time", []), Column::numbers("force", [])];
+        let mut course = ["time", "force", "sign", "offset"].map(|name| Column::numbers(name, []));
         if let Some((force, effort)) = force.zip(effort) {
             columns.extend(force::columns(&force, &effort, &windows));
             course = force::course(&force, &effort);
         }
         call.put_table(FORCE_COURSE, course)?;
         call.put_table(role::WINDOWS, columns)?;
+        let (starts, ends): (Vec<_>, Vec<_>) = found.bouts.iter().copied().unzip();
+        call.put_table(BOUTS, [Column::numbers("from", starts), Column::numbers("to", ends)])?;
         let cuts = || windows.iter().flat_map(|window| &window.excluded);
         call.put_table(
             UNSTEADY,

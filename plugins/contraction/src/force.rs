@@ -60,7 +60,7 @@ pub fn columns(force: &Signal, effort: &Effort, windows: &[Window]) -> [Column; 
 }
 
 /// The force's mean over each hundredth of a second that has no gap.
-pub fn course(force: &Signal, effort: &Effort) -> [Column; 2] {
+pub fn course(force: &Signal, effort: &Effort) -> [Column; 4] {
     let (header, kept) = (force.header(), effort.kept(&force.header().unit));
     let length = header.frames_in(0.01).max(1);
     let blocks = (0..header.frames / length)
@@ -71,5 +71,10 @@ pub fn course(force: &Signal, effort: &Effort) -> [Column; 2] {
         (time, effort.of(mean(force.channel(0, frames).map(f64::from)), time) + kept)
     };
     let (times, forces): (Vec<_>, Vec<_>) = blocks.map(point).unzip();
-    [Column::numbers("time", times), Column::numbers("force", forces)]
+    let signs = Column::numbers(
+        "sign",
+        times.iter().map(|&time| (effort.of(1.0, time) - effort.of(0.0, time)).signum()),
+    );
+    let offsets = Column::numbers("offset", times.iter().map(|&time| effort.of(0.0, time) + kept));
+    [Column::numbers("time", times), Column::numbers("force", forces), signs, offsets]
 }

@@ -112,10 +112,19 @@ impl CrossSpectrum {
 ///
 /// `None` if the maximum is not within ±`limit`.
 pub fn multichannel_delay(blocks: &[BlockSpectra], channels: Range<usize>, limit: f64) -> Option<f64> {
+    best_delay(&by_distance(blocks, channels), limit)
+}
+
+/// The same at the local maximum that is reached from a `guess`, in samples.
+pub fn multichannel_delay_near(blocks: &[BlockSpectra], channels: Range<usize>, guess: f64) -> Option<f64> {
+    let by_distance = by_distance(blocks, channels);
+    nearest_maximum(&by_distance, guess, (0.5 / by_distance.len() as f64).max(0.03 * guess.abs()))
+}
+
+/// The summed cross-spectra of the channels that are 1, 2, … apart.
+fn by_distance(blocks: &[BlockSpectra], channels: Range<usize>) -> Vec<CrossSpectrum> {
     let pairs_apart = |m: usize| (channels.start..channels.end - m).map(|k| (k, k + m)).collect::<Vec<_>>();
-    let by_distance: Vec<_> =
-        (1..channels.len()).map(|m| CrossSpectrum::summed(blocks, &pairs_apart(m))).collect();
-    best_delay(&by_distance, limit)
+    (1..channels.len()).map(|m| CrossSpectrum::summed(blocks, &pairs_apart(m))).collect()
 }
 
 /// The Catmull–Rom curve through a series, at a `place` that has two values on either side.
@@ -145,7 +154,12 @@ fn best_delay(by_distance: &[CrossSpectrum], limit: f64) -> Option<f64> {
     }
     let best = index_of_max(scores)?;
 
-    let mut theta = (best as f64 - reach) * step;
+    nearest_maximum(by_distance, (best as f64 - reach) * step, step).filter(|theta| theta.abs() < limit)
+}
+
+/// Climbs from the delay `theta` by Newton's method, at most `step` samples at a time.
+fn nearest_maximum(by_distance: &[CrossSpectrum], mut theta: f64, step: f64) -> Option<f64> {
+    let length = by_distance.first()?.length;
     for _ in 0..30 {
         let (mut slope, mut curvature) = (0.0, 0.0);
         for (cross, m) in by_distance.iter().zip(1..) {
@@ -158,7 +172,7 @@ fn best_delay(by_distance: &[CrossSpectrum], limit: f64) -> Option<f64> {
         theta += change;
         // Newton's error squares at each step, so what remains after one this small is negligible.
         if change.abs() < 1e-3 * step {
-            return (theta.abs() < limit).then_some(theta);
+            return Some(theta);
         }
     }
     None

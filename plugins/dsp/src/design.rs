@@ -1,6 +1,6 @@
 //! The factors of a study's design, for the study steps that must not mix their values.
 
-use myogrid_sdk::{Call, Parameter, Result, role};
+use myogrid_sdk::{Call, Parameter, Result, Table, role};
 
 /// The parameter that [`design_factors`] reads. `help` says what the step keeps apart by them.
 pub fn design_parameter(help: &str) -> Parameter {
@@ -20,4 +20,9 @@ pub fn design_factors(call: &Call) -> Result<Vec<String>> {
         .filter(|name| !name.is_empty())
         .map(String::from)
         .collect())
+}
+
+/// What tells one row of a study's summary from another, in any of its result tables.
+pub fn row_key(table: &Table, row: usize) -> [String; 4] {
+    ["recording", "grid", "contraction", "part"].map(|name| table.text(name, row).into_owned())
 }

@@ -28,6 +28,7 @@ pub mod moments;
 pub mod noise;
 pub mod order;
 pub mod planted;
+pub mod pulses;
 pub mod references;
 pub mod segmented;
 pub mod selection;

@@ -106,3 +106,46 @@ pub fn farina_2008() -> Reference {
         "J Electromyogr Kinesiol 18(1):16–25",
     )
 }
+
+/// Convolution kernel compensation.
+pub fn holobar_2007() -> Reference {
+    Reference::new(
+        "Holobar A, Zazula D",
+        2007,
+        "Multichannel blind source separation using convolution kernel compensation",
+        "IEEE Trans Signal Process 55(9):4487–4496",
+    )
+    .doi("10.1109/TSP.2007.896108")
+}
+
+/// The subtraction of known units' potentials.
+pub fn chen_2016() -> Reference {
+    Reference::new(
+        "Chen M, Zhou P",
+        2016,
+        "A novel framework based on FastICA for high density surface EMG decomposition",
+        "IEEE Trans Neural Syst Rehabil Eng 24(1):117–127",
+    )
+}
+
+/// The silhouette of a source.
+pub fn negro_2016() -> Reference {
+    Reference::new(
+        "Negro F, Muceli S, Castronovo AM, Holobar A, Farina D",
+        2016,
+        "Multi-channel intramuscular and surface EMG decomposition by convolutive blind source separation",
+        "J Neural Eng 13(2):026027",
+    )
+    .doi("10.1088/1741-2560/13/2/026027")
+}
+
+/// The pulse-to-noise ratio.
+pub fn holobar_2014() -> Reference {
+    Reference::new(
+        "Holobar A, Minetto MA, Farina D",
+        2014,
+        "Accurate identification of motor unit discharge patterns from high-density surface EMG and validation with a novel signal-based performance metric",
+        "J Neural Eng 11(1):016008",
+    )
+    .doi("10.1088/1741-2560/11/1/016008")
+}

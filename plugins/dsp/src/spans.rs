@@ -6,7 +6,11 @@ use myogrid_sdk::{Header, Table};
 
 /// The role of a table of stretches that are not part of the steady contraction: `from`, `to` and `reason`.
 pub const UNSTEADY: &str = "unsteady";
+/// The role of a table of every bout of effort with its ramps, as `from` and `to`.
+pub const BOUTS: &str = "bouts";
 /// The role of a table of the force, less its resting value, as `time` and `force`.
+///
+/// `sign` times a recorded sample, plus `offset`, is on the same scale.
 pub const FORCE_COURSE: &str = "force-course";
 
 /// The stretches in order, with those joined that lie no more than `apart` from each other.

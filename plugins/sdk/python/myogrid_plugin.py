@@ -142,6 +142,7 @@ class Input:
     type: str = "signal"
     montages: Sequence[str] = ()
     optional: bool = False
+    whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -289,11 +290,12 @@ def step(
     figures: Sequence[Figure] = (),
     facts: Sequence[Fact] = (),
     references: Sequence[Reference] = (),
+    costly: bool = False,
 ) -> Callable[[_Function], _Function]:
     """Makes a step of `function(**inputs, **parameters)`, which returns a dict of its outputs by name.
 
     An output is a `Signal`, or a table as a dict of columns. A step whose `scope` is "study" sees the
-    result tables of all recordings.
+    result tables of all recordings. The tables of a `costly` step are cached by themselves.
     """
     return _register(
         "step",
@@ -303,6 +305,7 @@ def step(
         parameters=[_describe_parameter(parameter) for parameter in parameters],
         method=method,
         scope=scope,
+        costly=costly,
         figures=[asdict(figure) for figure in figures],
         facts=[asdict(fact) for fact in facts],
         references=[asdict(reference) for reference in references],

@@ -96,6 +96,8 @@ pub struct Parameter {
     pub title: String,
     /// Whether it names channels. Once it is set, a file's bipolar channels reach the steps as one signal.
     pub names_channels: bool,
+    /// The text or choice that it has in a preview, whatever is set, so that previews stay quick.
+    pub preview: Option<String>,
 }
 
 impl Parameter {
@@ -166,6 +168,11 @@ impl Parameter {
     /// With a [`title`](Self::title).
     pub fn titled(self, title: &str) -> Self {
         Self { title: title.into(), ..self }
+    }
+
+    /// With a value for [`preview`](Self::preview)s.
+    pub fn in_previews(self, text: &str) -> Self {
+        Self { preview: Some(text.into()), ..self }
     }
 
     /// The default as a value.

@@ -20,6 +20,8 @@ pub enum Mark {
     Heatmap,
     /// A tick at each `x`, in a line for each `y`.
     Raster,
+    /// A small curve at each `x` and `y`, whose samples are in `value`, as numbers with spaces between.
+    Waveforms,
 }
 
 /// A figure of one of a step's tables. Its axes take the titles and units of their columns.
@@ -49,6 +51,8 @@ pub struct Figure {
     pub series: String,
     /// Likewise the column that has a panel for each of its values.
     pub panel: String,
+    /// The [role](crate::role::column) of a column over `time`, such as the force, that is drawn behind the marks.
+    pub over: String,
 }
 
 impl Figure {
@@ -71,6 +75,11 @@ impl Figure {
     /// With this column colouring the heat map.
     pub fn value(self, column: &str) -> Self {
         Self { value: column.into(), ..self }
+    }
+
+    /// Over the time course of the column in this role.
+    pub fn over(self, role: &str) -> Self {
+        Self { over: role.into(), ..self }
     }
 
     /// With a colour for each value of this column.

@@ -8,6 +8,10 @@ pub const RECORDED: &str = "recorded";
 pub const FORCE: &str = "force";
 /// Table: the file's annotations, as `onset`, `duration` and `text`.
 pub const EVENTS: &str = "events";
+/// Table: the motor-unit firings that the file holds for this grid, as `unit` and `time`. It may have no rows.
+pub const STORED_FIRINGS: &str = "stored-firings";
+/// Signal: those units' sources, a channel for each, if the file holds them.
+pub const STORED_SOURCES: &str = "stored-sources";
 /// Table: stretches of time as `from` and `to`, told apart by `contraction` or `part`.
 ///
 /// Every later step runs once for each row and sees only that stretch. Other columns go into the summary.
@@ -24,6 +28,9 @@ pub const REVISION: &str = "result-revision";
 /// Table: figures that name their own panels, as `figure` (the caption), `panel`, `series`, `mark`, `x`, `y`,
 /// `x_label` and `y_label`. For most figures a declared [`Figure`](crate::Figure) is simpler.
 pub const PLOTS: &str = "plots";
+
+/// Recording option: the motor units to reject, as `[GRID/][CONTRACTION:]UNIT[@FIRST FIRING]` with spaces between.
+pub const REJECT_UNITS: &str = "reject_units";
 
 /// Parameter: a study step's text of this name is, unless the user sets it, the study's compared factors and its
 /// column of visits, with commas between them.
@@ -81,6 +88,25 @@ pub mod column {
     /// In a table of `from`, `to` and `channel`: what was done with each stretch. One that is `excluded` and has no
     /// channel is shaded.
     pub const EXCLUSION: &str = "exclusion";
+
+    /// The key of a table of motor units. A number holds only within its contraction, unless there is a [`TRACK`].
+    pub const MOTOR_UNIT: &str = "motor-unit";
+    /// In the same table, what is the same for one unit in all of a subject's contractions.
+    pub const TRACK: &str = "track";
+    /// In the same table, a value that a short list of the units shows.
+    pub const UNIT_OVERVIEW: &str = "unit-overview";
+    /// In that table and in the one of rejected trains, the time of the first firing.
+    pub const FIRST_FIRING: &str = "first-firing";
+    /// In a table with `unit`, the time of a firing.
+    pub const FIRING: &str = "firing";
+    /// In a table with `unit`, why a train was rejected.
+    pub const REJECTION: &str = "rejection";
+    /// In a table with `unit` and `time`, the smoothed discharge rate.
+    pub const DISCHARGE_RATE: &str = "discharge-rate";
+    /// Likewise a unit's conduction velocity.
+    pub const UNIT_VELOCITY: &str = "unit-velocity";
+    /// In a table with `unit`, `segment`, `row` and `column`, an action potential as numbers with spaces between.
+    pub const UNIT_POTENTIAL: &str = "unit-potential";
 
     /// A spectrum's power, scaled to unit area, in 1/Hz.
     pub const RELATIVE_POWER: &str = "relative-power";

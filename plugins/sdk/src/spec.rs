@@ -62,6 +62,9 @@ pub struct StepSpec {
     pub references: Vec<Reference>,
     /// Whether it gives way to another plugin's step of the same name, where otherwise neither would run.
     pub fallback: bool,
+    /// Whether it takes so long that a study caches its tables by themselves, so that they outlast a change to any
+    /// other step that leaves its inputs as they were. It must make no signal.
+    pub costly: bool,
 }
 
 impl StepSpec {
@@ -78,6 +81,11 @@ impl StepSpec {
     /// With a sentence for the methods paragraph.
     pub fn method(self, method: &str) -> Self {
         Self { method: method.into(), ..self }
+    }
+
+    /// As a [`costly`](Self::costly) step.
+    pub fn costly(self) -> Self {
+        Self { costly: true, ..self }
     }
 
     /// With one more input.
@@ -149,6 +157,8 @@ pub struct Input {
     pub optional: bool,
     /// A step that the host inserts, with its defaults, when nothing earlier provides the role.
     pub supplier: Option<String>,
+    /// Whether it is the signal of the whole recording, as that was when it was first cut into windows.
+    pub whole: bool,
 }
 
 impl Input {
@@ -194,6 +204,11 @@ impl Input {
     /// Allowed to be absent.
     pub fn optional(self) -> Self {
         Self { optional: true, ..self }
+    }
+
+    /// As the signal of the [`whole`](Self::whole) recording.
+    pub fn whole(self) -> Self {
+        Self { whole: true, ..self }
     }
 
     /// The role or result table that it connects to.
@@ -246,6 +261,8 @@ pub struct Output {
     pub keys: Vec<String>,
     /// Whether a result table gives way to another step's table of the same name, where that would be refused.
     pub fallback: bool,
+    /// For a study step's table: the result table that gains its columns. It has a row for each row of that input.
+    pub extends: String,
 }
 
 impl Output {
@@ -277,6 +294,11 @@ impl Output {
     /// A signal of this montage.
     pub fn montage(self, montage: &str) -> Self {
         Self { montage: Some(montage.into()), ..self }
+    }
+
+    /// As more columns for a result table that a study step reads.
+    pub fn extending(self, table: &str) -> Self {
+        Self { extends: table.into(), ..self }
     }
 
     /// With one more plain column.

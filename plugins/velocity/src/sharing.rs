@@ -3,7 +3,7 @@
 //! Columns differ in velocity by several per cent. So an electrode that is lost after fatigue would move CV by itself,
 //! and a paired test would find that significant.
 
-use myogrid_dsp::design::{design_factors, design_parameter};
+use myogrid_dsp::design::{design_factors, design_parameter, row_key};
 use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_dsp::columns::aside;
@@ -26,8 +26,7 @@ const SCALED: [&str; 8] = [
     "cv_slope_ci_low",
     "cv_slope_ci_high",
 ];
-/// What tells one row of the summary from another, and what one placement's rows have in common.
-const KEYS: [&str; 4] = ["recording", "grid", "contraction", "part"];
+/// What one placement's rows have in common.
 const PLACEMENT: [&str; 6] = ["subject", "muscle", "grid", "grid_name", "grid_orientation", "placement"];
 
 pub struct SharedChannels;
@@ -109,21 +108,20 @@ fn placements(summary: &Table, pairs: &Table, factors: &[String]) -> BTreeMap<Ve
     // The grid is put on again for another visit or side, unless the list says where it was.
     let factors = factors.iter().map(String::as_str).filter(|_| summary.column("placement").is_none());
     let columns: Vec<_> = PLACEMENT.into_iter().chain(factors).collect();
-    let key = |table: &Table, row: usize| KEYS.map(|name| table.text(name, row).into_owned());
     let mut by_key = BTreeMap::<_, BTreeMap<_, _>>::new();
     for row in 0..pairs.rows() {
         if let [Some(column), Some(first), Some(velocity), Some(factor)] =
             ["column", "first_row", "velocity", "correction"].map(|name| pairs.number(name, row))
         {
             by_key
-                .entry(key(pairs, row))
+                .entry(row_key(pairs, row))
                 .or_default()
                 .insert((column as usize, first as usize), (velocity, factor));
         }
     }
     let mut placements = BTreeMap::<_, Vec<_>>::new();
     for row in (0..summary.rows()).filter(|&row| !summary.text("subject", row).is_empty()) {
-        if let Some(pairs) = by_key.remove(&key(summary, row)) {
+        if let Some(pairs) = by_key.remove(&row_key(summary, row)) {
             placements
                 .entry(columns.iter().map(|name| summary.text(name, row).into_owned()).collect())
                 .or_default()

@@ -9,7 +9,7 @@ use myogrid_core::{Result, ensure};
 use myogrid_study::SlurmSettings;
 
 use crate::job::{Job, Work};
-use crate::packing::{merge_needs, task_needs};
+use crate::packing::{Workload, merge_needs, task_needs};
 
 /// The first argument that makes the program run a stage of a submitted job.
 pub const STAGE_ARGUMENT: &str = "slurm-stage";
@@ -35,8 +35,8 @@ pub struct Script {
 }
 
 impl Script {
-    /// The script of a job's stage. `sizes` has the bytes of each recording.
-    pub fn new(job: &Job, work: &Work, settings: &SlurmSettings, sizes: &[u64]) -> Result<Self> {
+    /// The script of a job's stage. `workload` has the bytes of each recording.
+    pub fn new(job: &Job, work: &Work, settings: &SlurmSettings, workload: &Workload) -> Result<Self> {
         let program = std::env::current_exe()?;
         let mut command =
             [text(&program)?, STAGE_ARGUMENT, text(&job.folder)?, &work.name()].map(quoted).join(" ");
@@ -51,7 +51,7 @@ impl Script {
         Ok(Self {
             path: job.folder.join(format!("{}.sh", work.name())),
             text: lines.join("\n"),
-            options: options(job, work, settings, sizes)?,
+            options: options(job, work, settings, workload)?,
         })
     }
 
@@ -62,7 +62,7 @@ impl Script {
     }
 }
 
-fn options(job: &Job, work: &Work, settings: &SlurmSettings, sizes: &[u64]) -> Result<Vec<String>> {
+fn options(job: &Job, work: &Work, settings: &SlurmSettings, workload: &Workload) -> Result<Vec<String>> {
     let mut options = vec!["--parsable".into(), format!("--job-name={}", job.slurm_name(work))];
     // Slurm reads the whole of a log's path as a pattern, in which `%%` is `%` and any `\` turns `%a` off.
     let folder = text(&job.folder)?.replace('%', "%%");
@@ -77,7 +77,7 @@ fn options(job: &Job, work: &Work, settings: &SlurmSettings, sizes: &[u64]) -> R
             options.push(format!("--array=0-{}{cap}", tasks.len() - 1));
             let log = format!("{folder}/{}", Job::log_name(work, Some("%a")));
             options.extend([format!("--output={log}"), format!("--error={log}")]);
-            (task_needs(tasks, sizes, job.cores), settings.time.as_ref(), &settings.memory)
+            (task_needs(tasks, workload, job.cores), settings.time.as_ref(), &settings.memory)
         }
         _ => {
             let log = Job::log_name(work, None);
@@ -86,7 +86,7 @@ fn options(job: &Job, work: &Work, settings: &SlurmSettings, sizes: &[u64]) -> R
                 format!("--error={folder}/{log}"),
             ]);
             (
-                merge_needs(sizes),
+                merge_needs(workload),
                 settings.merge_time.as_ref().or(settings.time.as_ref()),
                 &settings.merge_memory,
             )

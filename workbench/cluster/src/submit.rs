@@ -63,7 +63,7 @@ struct PreparedJob {
 fn stages(
     batch: &Batch,
     statuses: &[CacheStatus],
-    sizes: &[u64],
+    workload: &packing::Workload,
     settings: &SlurmSettings,
     most_tasks: usize,
 ) -> Vec<Work> {
@@ -79,12 +79,12 @@ fn stages(
         if recordings.is_empty() {
             continue;
         }
-        let fitting = || packing::task_count(&recordings, sizes, settings.cores());
+        let fitting = || packing::task_count(&recordings, workload, settings.cores());
         let count = settings.tasks.map_or_else(fitting, usize::from).min(most_tasks);
         if pass > 0 {
             stages.push(Work::Study { pass });
         }
-        stages.push(Work::Recordings { pass, tasks: packing::pack(&recordings, sizes, count) });
+        stages.push(Work::Recordings { pass, tasks: packing::pack(&recordings, &workload.sizes, count) });
     }
     stages.push(Work::Merge);
     stages
@@ -99,7 +99,7 @@ fn prepare(
     let Submission { settings, with_report, json, step_time_limit } = submission;
     settings.check()?;
     let batch = &analysis.batch;
-    let (cache, sizes) = (Cache::open(results, &batch.plans)?, batch.sizes());
+    let (cache, workload) = (Cache::open(results, &batch.plans)?, packing::Workload::of(batch));
     let (statuses, failures) = batch.cache_statuses(&cache);
     let working_folder = std::env::current_dir()?;
     let moment = format!("{:?} {} {}", SystemTime::now(), std::process::id(), results.display());
@@ -112,7 +112,7 @@ fn prepare(
         working_folder,
         results: results.into(),
         recordings: batch.names().into_iter().map(String::from).collect(),
-        stages: stages(batch, &statuses, &sizes, settings, most_tasks),
+        stages: stages(batch, &statuses, &workload, settings, most_tasks),
         cores: settings.cores(),
         step_time_limit_s: step_time_limit.map(|limit| limit.as_secs_f64()),
         with_report: *with_report,
@@ -121,7 +121,7 @@ fn prepare(
         sources: sources.collect::<Result<_>>()?,
     };
     let scripts =
-        job.stages.iter().map(|work| Script::new(&job, work, settings, &sizes)).collect::<Result<_>>()?;
+        job.stages.iter().map(|work| Script::new(&job, work, settings, &workload)).collect::<Result<_>>()?;
     let done = statuses.iter().filter(|status| matches!(status, CacheStatus::Done)).count();
     Ok(PreparedJob { job, scripts, cache, failures, done })
 }

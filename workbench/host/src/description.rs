@@ -2,6 +2,7 @@
 
 use myogrid_core::{Error, Result, bail, ensure};
 use myogrid_formats::suggest;
+use myogrid_sdk::Input;
 use myogrid_sdk::{
     ColumnSpec, Figure, InputKind, Mark, Output, OutputKind, PluginSpec, Scope, Step, StepSpec, measure, role,
 };
@@ -77,11 +78,12 @@ fn without_declarations(json: &str) -> Option<String> {
     }
     let mut plugin: Value = serde_json::from_str(json).ok()?;
     for step in each(&mut plugin, "steps") {
-        remove(step, &["figures", "facts", "references", "fallback"]);
+        remove(step, &["figures", "facts", "references", "fallback", "costly"]);
+        each(step, "inputs").for_each(|input| remove(input, &["whole"]));
         step.get_mut("measure").into_iter().for_each(|measure| remove(measure, &["title", "abbreviation"]));
-        each(step, "parameters").for_each(|parameter| remove(parameter, &["title"]));
+        each(step, "parameters").for_each(|parameter| remove(parameter, &["title", "preview"]));
         for output in each(step, "outputs") {
-            remove(output, &["keys", "fallback"]);
+            remove(output, &["keys", "fallback", "extends"]);
             each(output, "columns")
                 .for_each(|column| remove(column, &["title", "abbreviation", "role", "of"]));
         }
@@ -139,7 +141,17 @@ fn check_step(step: &StepSpec) -> Result<()> {
         !is_study || step.inputs.iter().all(|input| input.kind != InputKind::Signal),
         "a study step cannot read signals"
     );
+    ensure!(
+        !step.costly || step.outputs.iter().all(|output| output.kind != OutputKind::Signal),
+        "only tables are cached, so a `costly` step cannot make a signal"
+    );
     for output in &step.outputs {
+        let is_read = |input: &Input| input.kind == InputKind::Results && input.name == output.extends;
+        ensure!(
+            output.extends.is_empty() || (is_study && step.inputs.iter().any(is_read)),
+            "only a study step that reads the results `{}` can extend them",
+            output.extends
+        );
         check_names("column", output.columns.iter().map(|column| &column.name))?;
         let name = output.name.as_str();
         match output.kind {

@@ -15,6 +15,8 @@ pub const PLUGINS: &[(&str, Entry)] = &[
     ("myogrid-trend", myogrid_trend::myogrid_entry),
     ("myogrid-entropy", myogrid_entropy::myogrid_entry),
     ("myogrid-fuzzy", myogrid_fuzzy::myogrid_entry),
+    ("myogrid-decomposition", myogrid_decomposition::myogrid_entry),
+    ("myogrid-units", myogrid_units::myogrid_entry),
     ("myogrid-mvc", myogrid_mvc::myogrid_entry),
     ("myogrid-snapshot", myogrid_snapshot::myogrid_entry),
 ];

@@ -57,6 +57,8 @@ impl Stage {
             _ if spec.scope == Scope::Study => Self::Study,
             _ if spec.outputs.iter().any(|output| output.name == role::WINDOWS) => Self::Windows,
             _ if spec.outputs.iter().any(|output| output.name == role::RECORDED) => Self::Recording,
+            // It reaches out from a window, so it belongs behind the steps that make and clean those.
+            Some(_) if spec.inputs.iter().any(|input| input.whole) => Self::Measure,
             Some(output) if output.montage.is_none() => Self::Filter,
             Some(_) => Self::Montage,
             None if spec.inputs.iter().any(|input| input.kind == InputKind::Results) => Self::OverResults,

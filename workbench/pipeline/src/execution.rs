@@ -2,11 +2,12 @@
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use myogrid_core::{Column, Error, Recording, Result, Signal, Table, TrackKind, bail, ensure};
 use myogrid_host::{LoadedPlugin, Origin};
 use myogrid_sdk::host::{Failure, Inputs, Outputs, Services};
-use myogrid_sdk::{OutputKind, role};
+use myogrid_sdk::{Input, OutputKind, role};
 
 use crate::outputs::check_outputs;
 use crate::plan::{Connection, Plan, PlannedStep};
@@ -14,10 +15,24 @@ use crate::tables::{ResultTables, Tables};
 use crate::warnings::{Warning, WarningKind};
 use crate::window_state::{WindowState, gather, set_aside};
 
+/// In the progress that is shown, a costly step counts as so many others.
+const COSTLY_SHARE: usize = 200;
+
 /// What a worker lends to the steps, and tells its parent.
 pub trait Monitor: Services {
-    /// A step or reader starts, which is the `index`th of `count`. It is blamed if the worker dies.
-    fn starting(&self, what: String, index: usize, count: usize);
+    /// A step or reader starts, which takes these of the task's `count` shares. It is blamed if the worker dies.
+    fn starting(&self, what: String, shares: Range<usize>, count: usize);
+}
+
+/// Keeps what costly steps make.
+pub trait CostlyStore {
+    /// What the step made of these inputs before, or else what `run` makes of them now.
+    fn outputs(
+        &self,
+        step: &PlannedStep,
+        inputs: &Inputs,
+        run: &mut dyn FnMut() -> Result<Outputs, Failure>,
+    ) -> Result<Outputs, Failure>;
 }
 
 /// Runs steps, loading each plugin when it is first needed.
@@ -46,6 +61,7 @@ pub struct Execution<'a> {
     finished: Vec<WindowState>,
     /// A signal that is kept for the caller.
     kept: Option<Connection>,
+    store: Option<&'a dyn CostlyStore>,
 }
 
 /// What a step made of one window of one grid.
@@ -106,7 +122,7 @@ impl Executor {
         rows: usize,
         monitor: &dyn Monitor,
     ) -> Result<Outputs> {
-        monitor.starting(title(step), 0, 1);
+        monitor.starting(title(step), 0..1, 1);
         let inputs = Inputs { tables, parameters: step.parameters.clone(), ..Inputs::default() };
         let called = self
             .call(step, &inputs, monitor)
@@ -126,14 +142,22 @@ fn fault(step: &PlannedStep, error: Error) -> Error {
     error.about(format_args!("{} failed", title(step)))
 }
 
-fn is_read_after(plan: &Plan, index: usize, connection: &Connection) -> bool {
-    plan.steps[index + 1..].iter().any(|step| step.inputs.values().any(|input| input == connection))
+/// Whether one of the steps reads a connection, through an input that `counts`.
+fn is_read_by(steps: &[PlannedStep], connection: &Connection, counts: fn(&Input) -> bool) -> bool {
+    let reads =
+        |step: &PlannedStep, input: &Input| counts(input) && step.inputs.get(&input.name) == Some(connection);
+    steps.iter().any(|step| step.spec.inputs.iter().any(|input| reads(step, input)))
 }
 
 impl<'a> Execution<'a> {
     /// `from_study` has the tables of each study step that has run, by its index. The plan stops at the first other.
     pub fn new(plan: &'a Plan, from_study: &'a BTreeMap<usize, Tables>, monitor: &'a dyn Monitor) -> Self {
-        Self { plan, from_study, monitor, finished: Vec::new(), kept: None }
+        Self { plan, from_study, monitor, finished: Vec::new(), kept: None, store: None }
+    }
+
+    /// The same, running a costly step only if a store lacks its outputs.
+    pub fn with_store(self, store: Option<&'a dyn CostlyStore>) -> Self {
+        Self { store, ..self }
     }
 
     /// The same, keeping one of the steps' signals for [`Execution::into_signals`].
@@ -210,7 +234,16 @@ impl<'a> Execution<'a> {
             ensure!(chosen <= count.max(1), "there is no grid {chosen}: the file has {count}");
             grids.retain(|(number, _)| *number == chosen);
         }
-        let state = |(number, emg)| WindowState::new(number, emg, recording, events.clone(), warnings.into());
+        let reads_units = [role::STORED_FIRINGS, role::STORED_SOURCES]
+            .iter()
+            .any(|&role| is_read_by(&self.plan.steps, &Connection::Recording(role.into()), |_| true));
+        let state = |(number, emg)| {
+            let mut state = WindowState::new(number, emg, recording, events.clone(), warnings.into())?;
+            if reads_units {
+                state.add_stored_units(emg)?;
+            }
+            Ok(state)
+        };
         grids.into_iter().map(state).collect()
     }
 
@@ -222,10 +255,14 @@ impl<'a> Execution<'a> {
                 state.take_from_study(index, step, tables)?;
                 continue;
             }
+            let later = &plan.steps[index + 1..];
             match self.run_step(index, &mut state, executor) {
-                Ok(()) => state.signals.retain(|connection, _| {
-                    is_read_after(plan, index, connection) || self.kept.as_ref() == Some(connection)
-                }),
+                Ok(()) => {
+                    state.uncut.retain(|connection, _| is_read_by(later, connection, |input| input.whole));
+                    state.signals.retain(|connection, _| {
+                        is_read_by(later, connection, |_| true) || self.kept.as_ref() == Some(connection)
+                    });
+                }
                 Err(Failure::Fault(error)) => return Err(fault(step, error)),
                 Err(Failure::Refused(error)) if step.is_optional => {
                     log::info!("step `{}` was passed over: {error}", step.id)
@@ -237,6 +274,11 @@ impl<'a> Execution<'a> {
             }
             let mut outputs = step.spec.outputs.iter();
             if outputs.any(|output| output.name == role::WINDOWS && output.kind != OutputKind::Signal) {
+                for (connection, signal) in &state.signals {
+                    if is_read_by(later, connection, |input| input.whole) {
+                        state.uncut.entry(connection.clone()).or_insert_with(|| signal.clone());
+                    }
+                }
                 let windows = state.into_windows(index, step).map_err(|error| fault(step, error))?;
                 return windows
                     .into_iter()
@@ -244,6 +286,7 @@ impl<'a> Execution<'a> {
             }
         }
         state.signals.retain(|connection, _| self.kept.as_ref() == Some(connection));
+        state.uncut.clear();
         self.finished.push(state);
         Ok(())
     }
@@ -255,9 +298,17 @@ impl<'a> Execution<'a> {
         executor: &mut Executor,
     ) -> Result<(), Failure> {
         let (step, started) = (&self.plan.steps[index], std::time::Instant::now());
-        self.monitor.starting(title(step), index, self.plan.steps.len());
+        let shares = |steps: &[PlannedStep]| {
+            steps.iter().map(|step| if step.spec.costly { COSTLY_SHARE } else { 1 }).sum()
+        };
+        let (before, after) = (shares(&self.plan.steps[..index]), shares(&self.plan.steps[..=index]));
+        self.monitor.starting(title(step), before..after, shares(&self.plan.steps));
         let inputs = state.inputs(step).map_err(Failure::Refused)?;
-        let made = executor.call(step, &inputs, self.monitor)?;
+        let mut run = || executor.call(step, &inputs, self.monitor);
+        let made = match self.store.filter(|_| step.spec.costly) {
+            Some(store) => store.outputs(step, &inputs, &mut run)?,
+            None => run()?,
+        };
         log::info!("step `{}` took {:.1} ms", step.id, 1e3 * started.elapsed().as_secs_f64());
         let made = check_outputs(step, &inputs, made, 1).map_err(Failure::Fault)?;
         state.take(index, step, &inputs, made).map_err(Failure::Fault)

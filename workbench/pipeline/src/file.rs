@@ -15,6 +15,7 @@ use crate::location::{Located, SourceFile, SourceLocation};
 pub const BUILT_IN: &[(&str, &str)] = &[
     ("fatigue", include_str!("../pipelines/fatigue.toml")),
     ("fatigue-published", include_str!("../pipelines/fatigue-published.toml")),
+    ("motor-units", include_str!("../pipelines/motor-units.toml")),
     ("maximal-effort", include_str!("../pipelines/maximal-effort.toml")),
     ("load-fatigue", include_str!("../pipelines/load-fatigue.toml")),
     ("exercise-stages", include_str!("../pipelines/exercise-stages.toml")),

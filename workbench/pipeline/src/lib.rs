@@ -26,9 +26,10 @@ mod wiring;
 pub use builtin_columns::{
     EMG_UNIT, KEYS, LABELS, builtin_column, builtin_columns, measures_over_time, montage_column,
 };
+pub use declared::is_item_measure;
 pub use definition::Pipeline;
 pub use editing::WrittenStep;
-pub use execution::{Execution, Executor, GridNumbers, Monitor, StepSignal};
+pub use execution::{CostlyStore, Execution, Executor, GridNumbers, Monitor, StepSignal};
 pub use file::{BUILT_IN as BUILT_IN_PIPELINES, Changes, Settings, StepTable};
 pub use location::{Located, SourceFile, SourceLocation, UnsavedFiles, all_of, resolve_path};
 pub use options::{

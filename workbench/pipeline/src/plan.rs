@@ -118,6 +118,11 @@ impl Plan {
         parameters.filter_map(|parameter| Some((parameter.option.as_deref()?, parameter)))
     }
 
+    /// Whether one of its steps says that it is costly.
+    pub fn is_costly(&self) -> bool {
+        self.steps.iter().any(|step| step.spec.costly)
+    }
+
     /// The plan as far as the first study step, for a recording that is analysed alone.
     pub fn without_study_steps(mut self) -> Self {
         if let Some(first) = self.steps.iter().position(PlannedStep::is_study_step) {

@@ -20,6 +20,8 @@ use crate::warnings::{Warning, WarningKind, add_warnings, warnings_column, warni
 #[derive(Clone)]
 pub struct WindowState {
     pub signals: HashMap<Connection, Signal<'static>>,
+    /// The signals that later steps read whole, as they were before the recording was cut into windows.
+    pub uncut: HashMap<Connection, Signal<'static>>,
     tables: HashMap<Connection, Table>,
     /// The one row of the summary, starting with its keys.
     summary: Vec<Column>,
@@ -145,6 +147,7 @@ impl WindowState {
         ];
         Ok(Self {
             signals,
+            uncut: HashMap::new(),
             tables: tables.into(),
             summary,
             asides: Vec::new(),
@@ -156,6 +159,17 @@ impl WindowState {
         })
     }
 
+    /// Offers the motor units that a track holds, if any.
+    pub fn add_stored_units(&mut self, emg: Option<&Track>) -> Result<()> {
+        let firings = emg.map_or(&[][..], Track::firings);
+        let units = firings.iter().zip(1..).flat_map(|(times, unit)| vec![f64::from(unit); times.len()]);
+        let table = Table::new([Column::numbers("unit", units), Column::numbers("time", firings.concat())])?;
+        self.tables.insert(from_recording(role::STORED_FIRINGS), table);
+        let sources = emg.and_then(Track::sources);
+        self.signals.extend(sources.map(|sources| (from_recording(role::STORED_SOURCES), sources.clone())));
+        Ok(())
+    }
+
     pub fn inputs(&self, step: &PlannedStep) -> Result<Inputs> {
         let mut inputs = Inputs { parameters: step.parameters.clone(), ..Inputs::default() };
         for input in &step.spec.inputs {
@@ -165,7 +179,8 @@ impl WindowState {
                 Connection::Results(name) => self.results.get(name).cloned(),
                 other => self.tables.get(other).cloned(),
             };
-            match (self.signals.get(connection), table) {
+            let uncut = self.uncut.get(connection).filter(|_| input.whole);
+            match (uncut.or(self.signals.get(connection)), table) {
                 (Some(signal), _) => drop(inputs.signals.insert(input.name.clone(), signal.clone())),
                 (_, Some(table)) => drop(inputs.tables.insert(input.name.clone(), table)),
                 _ if input.optional => {}

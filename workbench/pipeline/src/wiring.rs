@@ -39,6 +39,8 @@ pub struct Wiring<'a> {
     offers: Vec<Offer>,
     /// The result tables so far: each one's role, and its name with its step's prefix.
     results: Vec<(String, String)>,
+    /// How many offers there were when the recording was first cut into windows.
+    uncut: Option<usize>,
 }
 
 /// A measure accepts any montage, and makes results but no signal.
@@ -56,6 +58,8 @@ impl<'a> Wiring<'a> {
             (role::RECORDED, Some(montage::MONOPOLAR)),
             (role::EMG, Some(montage::MONOPOLAR)),
             (role::FORCE, Some(montage::NONE)),
+            (role::STORED_SOURCES, Some(montage::NONE)),
+            (role::STORED_FIRINGS, None),
             (role::EVENTS, None),
             (role::WINDOWS, None),
             (role::PLACEMENT, None),
@@ -72,11 +76,13 @@ impl<'a> Wiring<'a> {
             catalog,
             offers: parts.map(offer).into(),
             results: vec![("summary".into(), "summary".into())],
+            uncut: None,
         }
     }
 
     fn latest(&self, input: &Input) -> Option<&Offer> {
-        self.offers.iter().rfind(|offer| offer.role == input.role() && offer.suits(input))
+        let count = self.uncut.filter(|_| input.whole).unwrap_or(usize::MAX).min(self.offers.len());
+        self.offers[..count].iter().rfind(|offer| offer.role == input.role() && offer.suits(input))
     }
 
     /// The result table of this name, or else the first that has it after a prefix.
@@ -108,7 +114,7 @@ impl<'a> Wiring<'a> {
                 |port: &Option<String>| port.as_ref().map_or(position == 0, |port| *port == input.name);
             let named = written.inputs.iter().rfind(|(port, _)| is_for(port)).map(|(_, source)| source);
             let takes_measure_on =
-                input.role() == role::EMG && input.montages.is_empty() && is_measure(&spec);
+                input.role() == role::EMG && input.montages.is_empty() && !input.whole && is_measure(&spec);
             let offer = match named.or(self.pipeline.measure_on.as_ref().filter(|_| takes_measure_on)) {
                 _ if input.kind == InputKind::Results => {
                     if let Some(table) = self.result_table(input.role()) {
@@ -130,7 +136,8 @@ impl<'a> Wiring<'a> {
                 Err(problem) => problems.push(problem),
             }
         }
-        if spec.outputs.iter().any(|output| output.name == role::WINDOWS) {
+        let makes_windows = spec.outputs.iter().any(|output| output.name == role::WINDOWS);
+        if makes_windows {
             if self.result_table(role::EPOCHS).is_some() {
                 problems.push(written.step.place.error(format!(
                     "`{}` makes windows, so it must come before the measures over epochs",
@@ -140,6 +147,9 @@ impl<'a> Wiring<'a> {
             self.offers.retain(|offer| offer.role != role::EPOCHS);
         }
         self.offer_outputs(index, step, input_montage);
+        if makes_windows {
+            self.uncut.get_or_insert(self.offers.len());
+        }
         problems
     }
 

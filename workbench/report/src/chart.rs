@@ -32,6 +32,8 @@ pub enum Mark {
     Level(f64),
     /// An upright tick at each point, as in a raster, and their colour.
     Ticks(Curve, String),
+    /// Many separate curves, drawn alike.
+    Traces(Vec<Curve>, Stroke),
     /// Cells of this width and height about their points, each with its share of the colour scale.
     Cells(Vec<HeatCell>, (f64, f64)),
 }
@@ -50,6 +52,8 @@ pub struct Panel {
     pub marks: Vec<Mark>,
     /// The values at the ends of the colour scale of its cells, and what they are.
     pub scale: Option<((f64, f64), String)>,
+    /// A curve behind the marks, with an axis of its own on the right, and that axis's label.
+    pub backdrop: Option<(Curve, String)>,
 }
 
 fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
@@ -69,6 +73,7 @@ impl Panel {
     pub fn points(&self) -> Curve {
         let of_mark = |mark: &Mark| match mark {
             Mark::Line(points, _) | Mark::Dots(points, ..) | Mark::Ticks(points, _) => points.clone(),
+            Mark::Traces(curves, _) => curves.concat(),
             Mark::Cells(cells, (width, height)) => {
                 let corners =
                     |&((x, y), _): &HeatCell| [-0.5, 0.5].map(|side| (x + side * width, y + side * height));
@@ -108,13 +113,15 @@ impl Panel {
 
     pub fn draw(&self, svg: &mut Svg, (x0, y0): (f64, f64), width: f64, letter: Option<char>) {
         let points = [self.points(), self.include.clone()].concat();
+        let behind = self.backdrop.iter().flat_map(|(curve, _)| curve);
         let x_range = match self.categories.len() {
-            0 => extent(points.iter().map(|point| point.0)),
+            0 => extent(points.iter().chain(behind).map(|point| point.0)),
             count => (-0.5, count as f64 - 0.5),
         };
         let (low, high) = extent(points.iter().map(|point| point.1));
         let y_range = (if low == 0.0 { low } else { low - 0.05 * (high - low) }, high + 0.05 * (high - low));
-        let margin = if self.scale.is_some() { RIGHT + SCALE_WIDTH } else { RIGHT };
+        let margin =
+            if self.scale.is_some() || self.backdrop.is_some() { RIGHT + SCALE_WIDTH } else { RIGHT };
         let (left, right, top, bottom) = (x0 + LEFT, x0 + width - margin, y0 + TOP, y0 + TOP + PLOT_HEIGHT);
         let x =
             |value: f64| left + 4.0 + (right - left - 8.0) * (value - x_range.0) / (x_range.1 - x_range.0);
@@ -124,9 +131,15 @@ impl Panel {
         };
         let place = |&(a, b): &(f64, f64)| (x(a), y(b));
 
+        if let Some((curve, label)) = &self.backdrop {
+            draw_backdrop(svg, curve, label, &x, (right, top));
+        }
         for mark in &self.marks {
             match mark {
                 Mark::Line(points, stroke) => svg.lines([points.iter().map(place)], stroke),
+                Mark::Traces(curves, stroke) => {
+                    svg.lines(curves.iter().map(|curve| curve.iter().map(place)), stroke)
+                }
                 Mark::Dots(points, colour, radius, opacity) => {
                     points.iter().for_each(|p| svg.dot(place(p), *radius, colour, *opacity))
                 }
@@ -222,6 +235,37 @@ impl Panel {
     }
 }
 
+/// A grey curve that fills a plot's height, and its axis, which runs down from the plot's top right corner.
+fn draw_backdrop(
+    svg: &mut Svg,
+    curve: &Curve,
+    label: &str,
+    x: &dyn Fn(f64) -> f64,
+    (right, top): (f64, f64),
+) {
+    let (low, high) = extent(curve.iter().map(|point| point.1));
+    let y = |value: f64| top + PLOT_HEIGHT * (high - value) / (high - low);
+    svg.lines([curve.iter().map(|point| (x(point.0), y(point.1)))], &Stroke::new(GREY, 1.6));
+    let ((values, decimals), mut axis) =
+        (ticks(low, high, 6), vec![[(right, top), (right, top + PLOT_HEIGHT)]]);
+    for value in values {
+        axis.push([(right, y(value)), (right + 4.0, y(value))]);
+        svg.text(
+            (right + 7.0, y(value) + 4.0),
+            "start",
+            0.0,
+            &fixed(Some(value), decimals).replace('-', "−"),
+        );
+    }
+    svg.lines(axis, &Stroke::new(GREY, 0.9));
+    svg.text(
+        (right + SCALE_WIDTH + 4.0, top + PLOT_HEIGHT / 2.0),
+        "middle",
+        90.0,
+        &fitted(label, PLOT_HEIGHT + 20.0),
+    );
+}
+
 /// The scale of a heat map, as high as a plot, with its top left corner at a point.
 pub fn colour_bar(svg: &mut Svg, (left, top): (f64, f64), (low, high): (f64, f64), label: &str) {
     for step in 0..19 {
@@ -249,9 +293,14 @@ pub fn figure(
         4 => 2,
         count => count.min(3),
     };
-    let panel_width = PANEL_WIDTH * if columns < 3 { 1.5 } else { 1.0 };
+    let panel_width = PANEL_WIDTH
+        * match columns {
+            1 if panels[0].backdrop.is_some() => 3.0,
+            1 | 2 => 1.5,
+            _ => 1.0,
+        };
     let (mut svg, mut top, width) = (Svg::default(), 6.0, columns as f64 * panel_width);
-    let mut letters = ('A'..='Z').filter(|_| panels.len() > 1);
+    let mut letters = ('A'..='Z').filter(|_| (2..=26).contains(&panels.len()));
     for row in panels.chunks(columns) {
         row.iter().enumerate().for_each(|(k, panel)| {
             panel.draw(&mut svg, (k as f64 * panel_width, top), panel_width, letters.next())
@@ -289,6 +338,11 @@ impl Legend {
             self.0.push((series.into(), stroke.clone()));
         }
         stroke
+    }
+
+    /// Drops the dashes, for curves too short to show them.
+    pub fn make_solid(&mut self) {
+        self.0.iter_mut().for_each(|(_, stroke)| stroke.dashes = "");
     }
 
     /// The panels over this legend. `None` if none has data.

@@ -20,6 +20,8 @@ use crate::tables::{TextTable, cell_table, grouping, interaction_table, interact
 
 /// The most contractions whose figures the page holds in one section. The rest are linked.
 const MAX_EMBEDDED: usize = 1200;
+/// Likewise the most bytes of them.
+const MAX_EMBEDDED_BYTES: usize = 20 << 20;
 /// With this few contractions, all their figures start open.
 const MAX_OPEN: usize = 5;
 /// The most warnings about the whole study that are shown.
@@ -53,6 +55,8 @@ struct PlacedSection<'a> {
     figures_before: usize,
     /// Each contraction's name and figures.
     of_rows: Vec<(String, Vec<&'a Figure>)>,
+    /// The page holds the figures of so many of them.
+    embedded: usize,
 }
 
 /// One contraction under "Quality control".
@@ -111,7 +115,13 @@ fn placed<'a>(results: &Results, sections: &'a [Section]) -> Vec<PlacedSection<'
         let of_rows = by_row
             .chunk_by(|a, b| a.0 == b.0)
             .map(|own| (name_in(results, section, own[0].0), own.iter().map(|(_, figure)| figure).collect()));
-        all.push(PlacedSection { section, anchor, figures_before, of_rows: of_rows.collect() });
+        let of_rows: Vec<(String, Vec<&Figure>)> = of_rows.collect();
+        let sizes = of_rows.iter().scan(0, |total, (_, figures)| {
+            *total += figures.iter().map(|figure| figure.svg.len()).sum::<usize>();
+            Some(*total)
+        });
+        let embedded = sizes.take(MAX_EMBEDDED).take_while(|&total| total <= MAX_EMBEDDED_BYTES).count();
+        all.push(PlacedSection { section, anchor, figures_before, of_rows, embedded });
         figures_before += section.figures.len();
     }
     all

@@ -6,7 +6,7 @@ use std::path::Path;
 use myogrid_core::{Recording, Result, Track, TrackKind};
 use myogrid_formats::{GridChoice, GridReader, Opened, ReadOptions};
 use myogrid_host::{Reader, hash_file, hash_recording, open_with_readers};
-use myogrid_pipeline::ResultTables;
+use myogrid_pipeline::{CostlyStore, ResultTables};
 use myogrid_pipeline::{Execution, Executor, GridNumbers, Monitor, Plan, StepSignal, WarningKind};
 use myogrid_sdk::host::{Failure, Outputs};
 
@@ -53,7 +53,7 @@ fn run_grids(
         }
     } else {
         let opened = open_with_readers(&plan.readers, path, read, |reader| {
-            monitor.starting(reader.title(), 0, plan.steps.len() + 1);
+            monitor.starting(reader.title(), 0..1, plan.steps.len() + 1);
             read_with_plugin(executor, reader, path, monitor)
         })?;
         let count = opened.recording.tracks_of(TrackKind::Emg).count();
@@ -63,8 +63,9 @@ fn run_grids(
 }
 
 pub fn analyse_file(executor: &mut Executor, task: &Task, monitor: &dyn Monitor) -> Result<Outcome> {
-    let Task { path, plan, from_study, input_hash, .. } = task;
-    let mut execution = Execution::new(plan, from_study, monitor);
+    let Task { path, plan, from_study, input_hash, step_cache, .. } = task;
+    let store = step_cache.as_ref().map(|cache| cache as &dyn CostlyStore);
+    let mut execution = Execution::new(plan, from_study, monitor).with_store(store);
     let format = run_grids(executor, &mut execution, task, monitor)?;
     let ResultTables { tables, warnings } = execution.finish().map_err(|error| error.in_file(path))?;
     let input_hash = match input_hash {

@@ -139,6 +139,7 @@ impl Batch {
             plan: self.plans[item.plan].with_options(&item.options, item.plan > 0)?,
             from_study,
             input_hash: InputHash::Compute,
+            step_cache: None,
         })
     }
 

@@ -66,7 +66,7 @@ impl CachedRun<'_> {
                 if let Some(why) = &skip {
                     return Err(cache.failure(&key).unwrap_or_else(|| missing(why)));
                 }
-                let outcome = analyse(cache.with_input_hash(task.clone()));
+                let outcome = analyse(cache.lend_to(task.clone()));
                 if cache.key(&task)? != key {
                     return Err(missing("it changed while it was being analysed; run the study again"));
                 }

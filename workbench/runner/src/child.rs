@@ -49,10 +49,10 @@ impl Services for Link {
 }
 
 impl Monitor for Link {
-    fn starting(&self, what: String, index: usize, count: usize) {
-        let start = index as f64 / count as f64;
+    fn starting(&self, what: String, shares: std::ops::Range<usize>, count: usize) {
+        let start = shares.start as f64 / count as f64;
         *self.step.lock().unwrap_or_else(PoisonError::into_inner) =
-            (start, 1.0 / count as f64, Instant::now());
+            (start, shares.len() as f64 / count as f64, Instant::now());
         reply(&Reply::Doing(what, start));
     }
 }

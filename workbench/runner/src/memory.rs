@@ -9,10 +9,10 @@ const MB: u64 = 1 << 20;
 /// What a worker takes whatever the recording.
 const WORKER: u64 = 100 * MB;
 
-/// A generous guess at the bytes that analysing a file takes.
-pub fn need(file: &Path) -> u64 {
+/// A generous guess at the bytes that analysing a file takes. A costly step is taken to triple them.
+pub fn need(file: &Path, is_costly: bool) -> u64 {
     // Other formats' samples grow when they are read: they have 16 bits, or are compressed.
-    let factor = if myogrid_formats::is_own(file) { 3 } else { 10 };
+    let factor = if myogrid_formats::is_own(file) { 3 } else { 10 } * if is_costly { 3 } else { 1 };
     let files = myogrid_formats::sidecars(file).into_iter().chain([file.into()]);
     WORKER + factor * files.map(|file| file.metadata().map_or(0, |facts| facts.len())).sum::<u64>()
 }

@@ -118,6 +118,11 @@ impl Batch {
                 OutputKind::Result | OutputKind::Figure => {
                     shared.tables.insert(step.prefixed(&output.name), table.clone());
                 }
+                _ if !output.extends.is_empty() => {
+                    let Some(Connection::Results(name)) = step.inputs.get(&output.extends) else { continue };
+                    revision::extend(name, prefixed(&step.prefix, table), outcomes)
+                        .map_err(|error| error.about(&step.id))?
+                }
                 _ if output.name == role::REVISION => {
                     revision::apply(table, rows, outcomes).map_err(|error| error.about(&step.id))?
                 }

@@ -59,7 +59,7 @@ impl Pool {
                 let Some(&index) = recordings.get(place) else { break };
                 on_event(Event::Progress(index, 0.0));
                 let outcome = work(index, &mut |task| {
-                    let bytes = if workers > 1 { memory::need(&task.path) } else { 0 };
+                    let bytes = if workers > 1 { memory::need(&task.path, task.plan.is_costly()) } else { 0 };
                     budget.within(bytes, || {
                         worker.analyse(task, &|done| on_event(Event::Progress(index, done)))
                     })

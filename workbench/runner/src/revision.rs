@@ -1,4 +1,4 @@
-//! Applies a study step's revision to the results of the recordings.
+//! Applies a study step's revisions and additions to the results of the recordings.
 
 use std::collections::BTreeMap;
 
@@ -29,6 +29,26 @@ pub fn apply(revision: &Table, rows: usize, outcomes: &mut [Result<Outcome>]) ->
             };
             *table = Table::new(std::mem::take(table).into_columns().into_iter().map(revise))?;
         }
+    }
+    Ok(())
+}
+
+/// Adds `columns`, which have a row for each row of the outcomes' tables of this name, to those tables.
+pub fn extend(name: &str, columns: Vec<Column>, outcomes: &mut [Result<Outcome>]) -> Result<()> {
+    let added = Table::new(columns)?;
+    let tables: Vec<_> =
+        outcomes.iter_mut().flatten().filter_map(|outcome| outcome.tables.get_mut(name)).collect();
+    let rows: usize = tables.iter().map(|table| table.rows()).sum();
+    ensure!(
+        added.rows() == rows,
+        "its columns for `{name}` have {} rows, where {rows} are needed",
+        added.rows()
+    );
+    let mut first = 0;
+    for table in tables {
+        let own = added.select(first..first + table.rows());
+        first += table.rows();
+        own.into_columns().into_iter().try_for_each(|column| table.push(column))?;
     }
     Ok(())
 }

@@ -25,6 +25,7 @@ pub fn with_signal_of_step(
 ) -> Result<(Recording, Vec<String>)> {
     plan.as_far_as_signal(step)?;
     let task = Task {
+        step_cache: None,
         path: path.into(),
         read: options.clone(),
         plan,

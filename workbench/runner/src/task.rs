@@ -7,6 +7,8 @@ use myogrid_formats::ReadOptions;
 use myogrid_pipeline::{Plan, Tables, Warning};
 use serde::{Deserialize, Serialize};
 
+use crate::cache::StepCache;
+
 /// Where a task's outcome gets the hash of its file from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum InputHash {
@@ -28,6 +30,8 @@ pub struct Task {
     /// The tables of each study step that has run, by its index. The plan stops at the first that has not.
     pub from_study: BTreeMap<usize, Tables>,
     pub input_hash: InputHash,
+    /// Where its costly steps' outputs are kept, if it has any and there is a cache.
+    pub step_cache: Option<StepCache>,
 }
 
 /// What the analysis of one file made.

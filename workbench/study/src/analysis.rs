@@ -127,7 +127,7 @@ impl Analysis {
     }
 
     /// One row of a study by itself, with the steps that come before any study step. Its plan has the row's options.
-    pub fn preview(study: &Study, entry: &Entry, catalog: &Catalog) -> Result<Self> {
+    pub fn of_row(study: &Study, entry: &Entry, catalog: &Catalog) -> Result<Self> {
         let main = study.pipeline(&Overrides::default(), catalog)?;
         let mut plans = vec![main.plan(catalog)?];
         plans.extend(study.protocol.own_plan(&entry.condition, &main, catalog)?);
@@ -139,6 +139,19 @@ impl Analysis {
             plans.swap_remove(usize::from(is_own)).with_options(&options, is_own)?.without_study_steps();
         options.for_steps.clear();
         Self::of_files(std::slice::from_ref(&entry.path), &options, plan)
+    }
+
+    /// The same, with the values that the steps ask for in a preview.
+    pub fn for_preview(mut self) -> Self {
+        for step in self.batch.plans.iter_mut().flat_map(|plan| &mut plan.steps) {
+            let values = step
+                .spec
+                .parameters
+                .iter()
+                .filter_map(|own| Some((own.name.clone(), Value::Text(own.preview.clone()?))));
+            step.parameters.extend(values);
+        }
+        self
     }
 
     /// The same, holding the tables for the report's figures in memory only if they are `wanted`.

@@ -1,13 +1,13 @@
 //! Makes a study's results of its recordings' outcomes.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use myogrid_core::{Result, Table};
 use myogrid_pipeline::{
     Tables, WarningKind, add_warnings, missing_value_warnings, warnings_column, with_reasons_as_warnings,
 };
 use myogrid_runner::{
-    BatchItem, BatchOutcome, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
+    BatchItem, BatchOutcome, Cache, InputHash, OnEvent, Outcome, Pool, RecordingFailure, TableInterner,
 };
 use serde_json::json;
 
@@ -20,6 +20,12 @@ impl Analysis {
     /// Runs everything with no cache. A recording that fails is listed in the results, and the others go on.
     pub fn run(&self, input_hash: InputHash, pool: &Pool, on_event: OnEvent) -> Result<Results> {
         self.gather(self.batch.run(input_hash, pool, on_event)?, pool.jobs)
+    }
+
+    /// The same through the cache in a folder, to which it writes no table.
+    pub fn run_cached(&self, folder: &Path, pool: &Pool, on_event: OnEvent) -> Result<Results> {
+        let cache = Cache::open(folder, &self.batch.plans)?;
+        self.gather(self.batch.run_cached(&cache, pool, on_event)?, pool.jobs)
     }
 
     /// The results of its batch's outcome, with the statistics. Writing them may use `jobs` cores.

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use myogrid_core::{Result, Table};
-use myogrid_pipeline::{PlannedStep, Warning, WarningKind, with_reasons_as_warnings};
+use myogrid_pipeline::{PlannedStep, Warning, WarningKind, is_item_measure, with_reasons_as_warnings};
 use myogrid_sdk::OutputKind;
+use myogrid_sdk::role::column;
 use myogrid_stats::{
     Items, Sources, levels_table, marginal_means_table, maximal_efforts, recovery_curves, recovery_table,
     reliabilities, reliability_table, run_comparisons, statistics_table, time_course_table,
@@ -30,18 +31,11 @@ impl Results {
     fn items(&self) -> BTreeMap<String, Items> {
         let mut all = BTreeMap::new();
         for step in self.plans[0].steps.iter().filter(|step| !step.is_study_step()) {
-            let of_summary = step.spec.outputs.iter().filter(|output| output.kind == OutputKind::Summary);
-            let own: Vec<_> =
-                of_summary.flat_map(|output| &output.columns).map(|column| &column.name).collect();
             for output in step.spec.outputs.iter().filter(|output| !output.keys.is_empty()) {
-                for measure in
-                    output.columns.iter().filter(|column| column.measure && !own.contains(&&column.name))
-                {
+                for measure in output.columns.iter().filter(|column| is_item_measure(step, output, column)) {
                     let of_row = |row: usize| {
                         let (table, rows) = self.rows_of(&step.prefixed(&output.name), row)?;
-                        let name = |k: usize| {
-                            Vec::from_iter(output.keys.iter().map(|key| table.text(key, k))).join("/")
-                        };
+                        let name = |k: usize| item_name(table, &output.keys, k, row);
                         Some(rows.filter_map(|k| Some((name(k), table.number(&measure.name, k)?))).collect())
                     };
                     let items = (0..self.summary.rows()).map(|row| of_row(row).unwrap_or_default());
@@ -98,6 +92,17 @@ impl Results {
             .filter_map(|(name, table)| Some((name, table?)))
             .try_for_each(|(name, table)| self.add_table(name, table))
     }
+}
+
+/// What an item at row `k` of its table is known by within its subject. `row` is its row of the summary.
+fn item_name(table: &Table, keys: &[String], k: usize, row: usize) -> String {
+    let own = Vec::from_iter(keys.iter().map(|key| table.text(key, k))).join("/");
+    if table.column_in_role(column::MOTOR_UNIT).is_none() {
+        return own;
+    }
+    // Two contractions' units of one number have nothing to do with each other.
+    let track = table.column_in_role(column::TRACK).and_then(|tracks| tracks.number(k));
+    track.map_or_else(|| format!("{row}/{own}"), |track| track.to_string())
 }
 
 /// Tells of the measures in a step's own tables that cannot reach the statistics.

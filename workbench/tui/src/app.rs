@@ -100,7 +100,23 @@ pub struct ResultsState {
     pub line: usize,
 }
 
+#[derive(Default)]
+pub struct UnitsState {
+    /// The current recording with its decomposition in full, which a preview cuts short.
+    pub results: Loading<Results>,
+    /// What that was last asked for, and the share of it that is done.
+    pub asked: String,
+    pub progress: f64,
+    /// The row of its summary that is shown, and the number of the selected unit.
+    pub contraction: usize,
+    pub unit: Option<usize>,
+    pub page: usize,
+    /// Holds the cache while the study has no results folder.
+    pub scratch: Option<Arc<tempfile::TempDir>>,
+}
+
 pub struct Slots {
+    pub units: Slot<App>,
     pub open: Slot<App>,
     pub preview: Slot<App>,
     pub signals: Slot<App>,
@@ -121,6 +137,7 @@ pub struct App {
     pub pipeline: PipelineState,
     pub run: RunState,
     pub results: ResultsState,
+    pub units: UnitsState,
     pub dialog: Option<Dialog<App>>,
     /// A line of news, until the next key.
     pub notice: String,
@@ -132,7 +149,7 @@ pub struct App {
 
 impl App {
     pub fn new(sender: Sender<Message<App>>, plugin_paths: Vec<PathBuf>) -> Self {
-        let [open, preview, signals, traces, run] = [(); 5].map(|()| Slot::new(&sender));
+        let [open, preview, signals, traces, run, units] = [(); 6].map(|()| Slot::new(&sender));
         Self {
             screen: Screen::Start,
             theme: Theme::from_environment(),
@@ -145,10 +162,11 @@ impl App {
             pipeline: PipelineState::default(),
             run: RunState::default(),
             results: ResultsState::default(),
+            units: UnitsState::default(),
             dialog: None,
             notice: String::new(),
             targets: Vec::new(),
-            slots: Slots { open, preview, signals, traces, run },
+            slots: Slots { open, preview, signals, traces, run, units },
             is_over: false,
         }
     }

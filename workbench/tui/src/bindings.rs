@@ -89,12 +89,13 @@ pub const EVERYWHERE: &[Binding] = &[
     bind(&[Char('s')], "s", "save", "Save the study's files", Action::Save),
     bind(&[Char('u')], "u", "undo", "Undo the last edit", Action::Undo),
     bind(&[Char('U')], "U", "", "Redo it", Action::Redo),
-    bind(&[Char('1')], "1-6 Tab", "", "Go to a screen", Action::Show(Screen::Start)),
+    bind(&[Char('1')], "1-7 Tab", "", "Go to a screen", Action::Show(Screen::Start)),
     bind(&[Char('2')], "", "", "", Action::Show(Screen::Study)),
     bind(&[Char('3')], "", "", "", Action::Show(Screen::Recording)),
     bind(&[Char('4')], "", "", "", Action::Show(Screen::Pipeline)),
     bind(&[Char('5')], "", "", "", Action::Show(Screen::Run)),
     bind(&[Char('6')], "", "", "", Action::Show(Screen::Results)),
+    bind(&[Char('7')], "", "", "", Action::Show(Screen::Units)),
     bind(&[Tab], "", "", "", Action::Turn(1)),
     bind(&[BackTab], "", "", "", Action::Turn(-1)),
     bind(&[Up, Char('k')], "←↓↑→ hjkl", "", "Move; the mouse's wheel and clicks work too", Action::Move(-1, 0)),
@@ -179,6 +180,17 @@ const RESULTS: &[Binding] = &[
     bind(&[Char('o')], "o", "report", "Write the report and open it in a browser", Action::Report),
 ];
 
+#[rustfmt::skip]
+const UNITS: &[Binding] = &[
+    bind(&[Char('x'), Delete], "x", "reject", "Reject the selected motor unit, or accept it again", Action::Remove),
+    bind(&[Right], "← →", "plot", "Show the firings, the rate, the potential or the CV", Action::Move(0, 1)),
+    bind(&[Char('n')], "n p", "next", "Go to the next or the previous recording", Action::Recording(1)),
+    bind(&[Char('p')], "", "", "", Action::Recording(-1)),
+    bind(&[Char('N')], "N", "", "Go to the file's next contraction or grid", Action::Contraction),
+    bind(&[Char('X')], "X", "", "Accept all the units of this recording that you rejected", Action::Automatic),
+    bind(&[Char('a')], "a", "", "Add the motor-unit steps to the pipeline", Action::Add),
+];
+
 pub fn of(screen: Screen) -> &'static [Binding] {
     match screen {
         Screen::Start => START,
@@ -187,6 +199,7 @@ pub fn of(screen: Screen) -> &'static [Binding] {
         Screen::Pipeline => PIPELINE,
         Screen::Run => RUN,
         Screen::Results => RESULTS,
+        Screen::Units => UNITS,
     }
 }
 

@@ -15,6 +15,7 @@ mod screen;
 mod signals;
 mod terminal;
 mod theme;
+mod unit_list;
 mod update;
 mod views;
 mod watch;

@@ -8,16 +8,18 @@ pub enum Screen {
     Pipeline,
     Run,
     Results,
+    Units,
 }
 
 impl Screen {
-    pub const ALL: [(Self, &str); 6] = [
+    pub const ALL: [(Self, &str); 7] = [
         (Self::Start, "Start"),
         (Self::Study, "Study"),
         (Self::Recording, "Recording"),
         (Self::Pipeline, "Pipeline"),
         (Self::Run, "Run"),
         (Self::Results, "Results"),
+        (Self::Units, "Units"),
     ];
 }
 

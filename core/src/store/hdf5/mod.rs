@@ -230,11 +230,13 @@ pub(super) fn format_of(path: &Path) -> Result<Option<String>> {
 }
 
 /// Reads a whole file of this format, up to this version, and verifies its content hash.
+///
+/// `take` is told the file's version.
 pub(super) fn read<T>(
     path: &Path,
     format: &str,
     version: u32,
-    take: impl FnOnce(&mut Reader) -> Result<T>,
+    take: impl FnOnce(&mut Reader, u32) -> Result<T>,
 ) -> Result<T> {
     let read = |reader: &mut Reader| {
         let found = reader.text("", "format")?;
@@ -244,7 +246,7 @@ pub(super) fn read<T>(
             found <= version.into(),
             "this is version {found} of the format, but this myogrid reads up to {version}; upgrade it"
         );
-        let value = take(reader)?;
+        let value = take(reader, found as u32)?;
         let hash = reader.hash.text();
         ensure!(reader.text("", HASH)? == hash, "the content does not match its hash, so {DAMAGED}");
         Ok(value)

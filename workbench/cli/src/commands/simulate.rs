@@ -1,9 +1,10 @@
 use std::path::{Path, PathBuf};
 
 use myogrid_core::{Recording, Result, bail};
+use myogrid_formats::write::Format;
 use myogrid_formats::{GridChoice, grids};
 use myogrid_simulator::{
-    Anatomy, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, RecordingFault, Trial,
+    Anatomy, Discharge, Electrodes, Fault, ForceChannel, Hold, Hum, Muscle, Noise, RecordingFault, Trial,
 };
 
 use super::Status;
@@ -25,6 +26,9 @@ pub struct Arguments {
     /// The same seed gives the same recording
     #[arg(long, default_value_t = 1)]
     seed: u64,
+    /// Take the muscle of this seed, to record the same motor units again [default: --seed]
+    #[arg(long, value_name = "SEED")]
+    muscle_seed: Option<u64>,
     /// Write no file, but act as the wireless sensor on a pseudo-terminal, whose name is printed. The defaults are
     /// then one bipolar channel at 2000 Hz, and a hold of 300 s with a CV slope of -0.003
     #[arg(long, conflicts_with_all = ["file", "out", "overwrite", "grid"])]
@@ -60,6 +64,22 @@ pub struct Arguments {
     #[arg(long, value_name = "RATIO", default_value_t = 1.0, help_heading = "The contraction")]
     growth: f64,
 
+    /// The coefficient of variation of each unit's intervals
+    #[arg(long, value_name = "%", default_value_t = 20.0, help_heading = "The firings")]
+    interval_cov: f64,
+    /// How far all discharge rates swing together, at 0.3 Hz
+    #[arg(long, value_name = "%", default_value_t = 0.0, help_heading = "The firings")]
+    modulation: f64,
+    /// The share of firings that are doublets
+    #[arg(long, value_name = "%", default_value_t = 0.0, help_heading = "The firings")]
+    doublets: f64,
+    /// The share of firings that are synchronised to an input common to all units
+    #[arg(long, value_name = "%", default_value_t = 0.0, help_heading = "The firings")]
+    synchrony: f64,
+    /// How much the drive grows through a hold, which recruits more units
+    #[arg(long, value_name = "%", default_value_t = 0.0, help_heading = "The firings")]
+    drive_growth: f64,
+
     /// Conduction velocity at the start of a hold
     #[arg(long, value_name = "M/S", default_value_t = 4.0, help_heading = "The muscle")]
     cv: f64,
@@ -70,6 +90,9 @@ pub struct Arguments {
     /// Its standard deviation between motor units
     #[arg(long, value_name = "M/S", default_value_t = 0.3, help_heading = "The muscle")]
     cv_sd: f64,
+    /// The standard deviation of the CV slope between motor units, as a share of the slope
+    #[arg(long, value_name = "%", default_value_t = 0.0, help_heading = "The muscle")]
+    cv_slope_sd: f64,
     /// The innervation zone's row, which may lie beyond the grid [default: the middle]
     #[arg(long, value_name = "ROW", help_heading = "The muscle")]
     iz: Option<f64>,
@@ -162,7 +185,7 @@ impl Arguments {
             GridChoice::File(path) => Electrodes::Grid(grids::read_map(&path)?),
             GridChoice::Number(_) => bail!("`--grid` needs a code here, such as GR08MM1305"),
         };
-        let usual = Anatomy::new(self.seed, electrodes);
+        let usual = Anatomy::new(self.muscle_seed.unwrap_or(self.seed), electrodes);
         Ok(Anatomy {
             zone_row: self.iz.unwrap_or(usual.zone_row),
             zone_tilt: self.iz_tilt,
@@ -187,6 +210,14 @@ impl Arguments {
                 .iter()
                 .map(|&level| Hold { level, duration, cv, cv_slope, growth, decay })
                 .collect(),
+            discharge: Discharge {
+                variability: self.interval_cov / 100.0,
+                modulation: self.modulation / 100.0,
+                doublets: self.doublets / 100.0,
+                synchrony: self.synchrony / 100.0,
+                pace_sd: self.cv_slope_sd / 100.0,
+                drive_growth: self.drive_growth / 100.0,
+            },
             noise: self.noise.map_or(Noise::Snr(self.snr), Noise::Rms),
             hum: self.mains.map(|frequency| Hum { frequency, amplitude: self.mains_amplitude }),
             faults: self.bad.clone(),
@@ -211,11 +242,14 @@ pub fn run(arguments: &Arguments) -> Result<Status> {
     }
     let out = arguments.out.as_ref().unwrap_or(&arguments.file);
     convert::check_target(out, arguments.overwrite)?;
-    let recording = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?.recording;
+    let simulation = arguments.trial().record(&Muscle::new(arguments.anatomy()?)?)?;
+    let recording =
+        if Format::of(out)?.keeps_firings() { simulation.with_true_firings()? } else { simulation.recording };
     convert::write(out, &recording)?;
     let truth = recording
         .facts()
         .iter()
+        .filter(|(name, _)| !name.starts_with("true_unit_"))
         .filter_map(|(name, value)| Some(vec![name.strip_prefix("true_")?.into(), value.clone()]));
     let title = format!("Wrote the simulated recording {}. Its true values:", out.display());
     view::print(&[vec![title], view::table(truth, "ll")].concat())?;

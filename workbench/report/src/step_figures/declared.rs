@@ -1,6 +1,6 @@
 //! One declared figure: a mark for each row of a table.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use myogrid_core::{Column, Table};
 use myogrid_pipeline::PlannedStep;
@@ -10,12 +10,17 @@ use myogrid_study::Results;
 
 use super::Part;
 use crate::chart::{HeatCell, Legend, Mark, Panel};
+use crate::colour::{BLUE, viridis};
 use crate::curves::Curve;
 use crate::figure::Figure;
-use crate::format::{fixed, ticks, title_with_unit};
+use crate::format::{fixed, significant, ticks, title_with_unit};
+use crate::svg::Stroke;
 
 /// More panels than this would make a figure too long to read.
 const MAX_PANELS: usize = 24;
+const MAX_WAVEFORM_PANELS: usize = 60;
+/// The legend has colours for so many series.
+const MAX_SERIES: usize = 7;
 /// The most labels that fit along a vertical axis.
 const MAX_LABELS: usize = 13;
 
@@ -25,6 +30,10 @@ struct Point {
     series: String,
     at: (f64, f64),
     value: f64,
+    /// Its series, if that is a number.
+    series_number: Option<f64>,
+    /// Its waveform, in a figure of those.
+    samples: Vec<f64>,
 }
 
 /// Places values along an axis. Text, and the lines of a raster, count from 0: numbers by size, and text as it comes.
@@ -85,8 +94,17 @@ pub fn figure(
         for row in 0..table.rows() {
             let at = (x_axis.place(x, row, false), y_axis.place(y, row, spec.mark == sdk::Mark::Raster));
             let value = values.and_then(|values| values.number(row)).unwrap_or(f64::NAN);
-            let (point, panel) =
-                (Point { part: index, series: label(&spec.series, row), at, value }, label(&spec.panel, row));
+            let series_number = column(table, step, &spec.series).and_then(|series| series.number(row));
+            let waveform =
+                values.filter(|_| spec.mark == sdk::Mark::Waveforms).map(|values| values.text(row));
+            let samples = waveform
+                .iter()
+                .flat_map(|text| text.split_whitespace())
+                .map(|sample| sample.parse().unwrap_or(f64::NAN))
+                .collect();
+            let point =
+                Point { part: index, series: label(&spec.series, row), at, value, series_number, samples };
+            let panel = label(&spec.panel, row);
             match by_panel.iter_mut().find(|(known, _)| *known == panel) {
                 Some((_, points)) => points.push(point),
                 None => by_panel.push((panel, vec![point])),
@@ -97,10 +115,12 @@ pub fn figure(
     if spec.mark == sdk::Mark::Heatmap && by_panel.iter().any(|(_, points)| cell_means(points).1) {
         caption += " Where several values fall in one cell, it shows their mean.";
     }
-    if by_panel.len() > MAX_PANELS {
-        caption += &format!(" Only the first {MAX_PANELS} of {} panels are shown.", by_panel.len());
-        by_panel.truncate(MAX_PANELS);
+    let most = if spec.mark == sdk::Mark::Waveforms { MAX_WAVEFORM_PANELS } else { MAX_PANELS };
+    if by_panel.len() > most {
+        caption += &format!(" Only the first {most} of {} panels are shown.", by_panel.len());
+        by_panel.truncate(most);
     }
+    let colouring = Colouring::of(by_panel.iter().flat_map(|(_, points)| points));
     let title = |name: &str| {
         parts.iter().find_map(|part| column(&part.table, step, name)).map(title_with_unit).unwrap_or_default()
     };
@@ -126,15 +146,97 @@ pub fn figure(
         if spec.mark == sdk::Mark::Heatmap {
             fill_with_cells(&mut panel, &points, scale);
             panel.scale = Some((scale, title(&spec.value)));
+        } else if spec.mark == sdk::Mark::Waveforms {
+            let unit =
+                parts.iter().find_map(|part| column(&part.table, step, &spec.value)).map_or("", Column::unit);
+            fill_with_waveforms(&mut panel, &points, unit, &mut legend);
         } else {
-            panel.marks = marks(spec.mark, &points, &mut legend);
+            panel.marks = marks(spec.mark, &points, colouring, &mut legend);
+            if let Colouring::ByNumber(low, high) = colouring {
+                panel.scale = Some(((low, high), title(&spec.series)));
+            }
         }
+        panel.backdrop = backdrop(results, spec, parts, &points);
         panels.push(panel);
     }
     legend.figure(simulated, name, caption, panels)
 }
 
-fn marks(mark: sdk::Mark, points: &[Point], legend: &mut Legend) -> Vec<Mark> {
+/// How series are told apart.
+#[derive(Clone, Copy)]
+enum Colouring {
+    Legend,
+    /// Too many for a legend, and numbers from the first to the second.
+    ByNumber(f64, f64),
+    /// Too many, and text.
+    Alike,
+}
+
+impl Colouring {
+    fn of<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> Self {
+        if BTreeSet::from_iter(points.clone().map(|point| &point.series)).len() <= 3 * MAX_SERIES {
+            let numbers =
+                BTreeSet::from_iter(points.clone().filter_map(|point| point.series_number).map(f64::to_bits));
+            if numbers.len() <= MAX_SERIES {
+                return Self::Legend;
+            }
+        }
+        let numbers = points.filter_map(|point| point.series_number);
+        numbers
+            .clone()
+            .reduce(f64::min)
+            .zip(numbers.reduce(f64::max))
+            .map_or(Self::Alike, |(low, high)| Self::ByNumber(low, high))
+    }
+}
+
+/// The course that a figure of one contraction is drawn over, around its points, and its title.
+fn backdrop(
+    results: &Results,
+    spec: &sdk::Figure,
+    parts: &[Part],
+    points: &[Point],
+) -> Option<(Curve, String)> {
+    let [Part { row: Some(row), .. }] = parts else { return None };
+    let table = results.part_with_role(Some(spec.over.as_str()).filter(|role| !role.is_empty())?, *row);
+    let (values, times) = (table.column_in_role(&spec.over)?, points.iter().map(|point| point.at.0));
+    let (first, last) = times.clone().reduce(f64::min).zip(times.reduce(f64::max))?;
+    let within = first - 0.1 * (last - first)..=last + 0.1 * (last - first);
+    let curve = (0..table.rows()).filter_map(|k| table.number("time", k).zip(values.number(k)));
+    let curve: Curve = curve.filter(|(time, _)| within.contains(time)).collect();
+    (!curve.is_empty()).then(|| (curve, title_with_unit(values)))
+}
+
+/// Each waveform is centred on its place, and the panel's largest reaches the next row.
+fn fill_with_waveforms(panel: &mut Panel, points: &[Point], unit: &str, legend: &mut Legend) {
+    let peak = points
+        .iter()
+        .flat_map(|point| &point.samples)
+        .fold(f64::MIN_POSITIVE, |peak, sample| sample.abs().max(peak));
+    for same in points.chunk_by(|a, b| a.series == b.series) {
+        let curve = |point: &Point| {
+            let across = |index: usize| {
+                point.at.0 + 0.9 * (index as f64 / (point.samples.len() - 1).max(1) as f64 - 0.5)
+            };
+            point
+                .samples
+                .iter()
+                .enumerate()
+                .map(|(index, sample)| (across(index), point.at.1 - sample / peak))
+                .collect()
+        };
+        let stroke = Stroke::new(&legend.stroke(&same[0].series).colour, 0.8);
+        panel.marks.push(Mark::Traces(same.iter().map(curve).collect(), stroke));
+    }
+    let rows = points.iter().map(|point| point.at.1);
+    let (first, last) = (rows.clone().fold(f64::INFINITY, f64::min), rows.fold(f64::NEG_INFINITY, f64::max));
+    let (values, decimals) = if first < last { ticks(first, last, 7) } else { (vec![first], 1) };
+    panel.rows = values.into_iter().map(|value| (value, fixed(Some(value), decimals))).collect();
+    panel.title = format!("{} (one row is {} {unit})", panel.title, significant(peak, 2));
+    legend.make_solid();
+}
+
+fn marks(mark: sdk::Mark, points: &[Point], colouring: Colouring, legend: &mut Legend) -> Vec<Mark> {
     let mut curves: Vec<(&Point, Curve)> = Vec::new();
     for point in points {
         let mut of_part = curves.iter_mut().rev().take_while(|(first, _)| first.part == point.part);
@@ -144,7 +246,13 @@ fn marks(mark: sdk::Mark, points: &[Point], legend: &mut Legend) -> Vec<Mark> {
         }
     }
     let drawn = |(first, mut curve): (&Point, Curve)| {
-        let stroke = legend.stroke(&first.series);
+        let stroke = match (colouring, first.series_number) {
+            (Colouring::Legend, _) => legend.stroke(&first.series),
+            (Colouring::ByNumber(low, high), Some(number)) => {
+                Stroke::new(&viridis((number - low) / (high - low)), 1.2)
+            }
+            _ => Stroke::new(BLUE, 0.7),
+        };
         if mark == sdk::Mark::Line {
             // A missing value breaks the line.
             return Mark::Line(curve, stroke);

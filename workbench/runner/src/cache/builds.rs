@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 use myogrid_core::{Error, Result, ensure};
 use myogrid_host::{Origin, hash_file};
 use myogrid_pipeline::Plan;
+use serde::{Deserialize, Serialize};
 
 use super::hashes::Stamp;
 
 /// The code as it was when a run began.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct BuildHashes {
     /// The hash of the program.
     pub program: String,

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use myogrid_core::{Error, Result, Table};
 use myogrid_formats::GridChoice;
 use myogrid_pipeline::PlannedStep;
+use myogrid_sdk::host::Inputs;
 use serde::Serialize;
 
 use super::builds::BuildHashes;
@@ -71,7 +72,7 @@ fn name(file: &Path) -> PathBuf {
 
 /// The key of a task that reads these `files`.
 pub fn of_task(task: &Task, files: &[PathBuf], code: &BuildHashes, hashes: &Hashes) -> Result<CacheKey> {
-    let Task { path, read, plan, from_study, input_hash: _ } = task;
+    let Task { path, read, plan, from_study, input_hash: _, step_cache: _ } = task;
     let mut key = KeyBuilder::new("recording", code)?;
     let content = |file: &PathBuf| Ok((name(file), file.is_file().then(|| hashes.of(file)).transpose()?));
     key.add(&files.iter().map(content).collect::<Result<Vec<_>>>()?)?;
@@ -85,6 +86,18 @@ pub fn of_task(task: &Task, files: &[PathBuf], code: &BuildHashes, hashes: &Hash
     let runs =
         |(index, step): &(usize, &PlannedStep)| !step.is_study_step() || from_study.contains_key(index);
     plan.steps.iter().enumerate().take_while(runs).try_for_each(|(_, step)| key.add_step(step))?;
+    Ok(blake3::hash(&key.bytes))
+}
+
+/// The key of a costly step on these inputs. Its place and its name in the pipeline do not matter.
+pub fn of_costly_step(step: &PlannedStep, inputs: &Inputs, code: &BuildHashes) -> Result<CacheKey> {
+    let Inputs { signals, tables, parameters } = inputs;
+    let mut key = KeyBuilder::new("step", code)?;
+    key.add(&(&step.plugin, &step.version, code.plugin(&step.origin), &step.spec.name, &step.spec.runtime))?;
+    key.add(&(parameters, tables))?;
+    for (name, signal) in signals {
+        key.add(&(name, signal.header(), blake3::hash(bytemuck::cast_slice(signal.samples())).as_bytes()))?;
+    }
     Ok(blake3::hash(&key.bytes))
 }
 
@@ -142,6 +155,7 @@ mod tests {
                 plan,
                 from_study: BTreeMap::new(),
                 input_hash: InputHash::Compute,
+                step_cache: None,
             };
             Self { folder, task, code }
         }

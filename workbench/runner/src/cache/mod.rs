@@ -5,6 +5,7 @@
 mod builds;
 mod hashes;
 mod key;
+mod steps;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -23,6 +24,7 @@ use crate::checksummed::{self, Found};
 use crate::task::{InputHash, Outcome, Task};
 
 pub use key::CacheKey;
+pub use steps::StepCache;
 
 /// The folder within a results folder that holds the cache and the records of jobs.
 pub const STATE_FOLDER: &str = ".myogrid";
@@ -87,10 +89,14 @@ impl Cache {
         key::of_task(task, &key::files_read(task), &self.code, &self.hashes)
     }
 
-    /// The task with its file's hash, which spares the worker reading the file once more.
-    pub(crate) fn with_input_hash(&self, task: Task) -> Task {
+    /// The task with its file's hash, which spares the worker reading the file once more, and with the cache of steps.
+    pub(crate) fn lend_to(&self, task: Task) -> Task {
         let hash = hash_recording(&task.path, &|file| self.hashes.of(file));
-        Task { input_hash: hash.map_or(InputHash::Compute, InputHash::Known), ..task }
+        let step_cache = task
+            .plan
+            .is_costly()
+            .then(|| StepCache { entries: self.entries.with_file_name("steps"), code: self.code.clone() });
+        Task { input_hash: hash.map_or(InputHash::Compute, InputHash::Known), step_cache, ..task }
     }
 
     /// The key, unless no run has read the task's file: then there is no result, and a login node need not read it.

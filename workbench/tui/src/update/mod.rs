@@ -7,6 +7,7 @@ mod recording;
 mod run;
 mod slurm;
 pub mod study;
+mod units;
 
 use myogrid_core::Result;
 use ratatui::crossterm::event::{
@@ -36,6 +37,7 @@ impl App {
             Message::Terminate => self.is_over = true,
         }
         self.keep_recording_current();
+        self.keep_units_current();
     }
 
     fn key(&mut self, key: KeyEvent) {
@@ -80,7 +82,9 @@ impl App {
                 return bindings::action(screen, key).into_iter().for_each(|action| self.act(action));
             }
             (Action::Turn(by), screen) => {
-                return self.act(Action::Show(Screen::ALL[(screen as isize + by).rem_euclid(6) as usize].0));
+                return self.act(Action::Show(
+                    Screen::ALL[(screen as isize + by).rem_euclid(Screen::ALL.len() as isize) as usize].0,
+                ));
             }
             (Action::Show(screen), _) => {
                 self.screen = screen;
@@ -101,6 +105,7 @@ impl App {
             (_, Screen::Pipeline) => self.act_on_pipeline(action),
             (_, Screen::Run) => self.act_on_run(action),
             (_, Screen::Results) => self.act_on_results(action),
+            (_, Screen::Units) => self.act_on_units(action),
         };
         self.report(outcome);
     }

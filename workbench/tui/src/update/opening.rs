@@ -98,6 +98,8 @@ impl App {
         self.close_then(Box::new(move |app| {
             app.stop_run();
             app.slots.run.cancel();
+            app.slots.units.cancel();
+            app.units = Default::default();
             (app.project, app.screen) = (None, Screen::Start);
             (app.study, app.recording, app.pipeline, app.run, app.results) = Default::default();
             [&mut app.slots.preview, &mut app.slots.signals, &mut app.slots.traces]

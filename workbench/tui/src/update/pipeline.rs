@@ -167,6 +167,7 @@ impl App {
                     catalog.and_then(|catalog| app.project().map(|project| project.use_catalog(catalog)));
                 (app.recording.asked[0], app.notice) =
                     (String::new(), "The plugins are loaded again.".into());
+                app.units.asked.clear();
                 app.tell_of_plugin_problems();
                 app.report(adopted);
             },

@@ -12,6 +12,7 @@ use super::moved;
 use crate::app::{App, Preview, RecordingState, zone_row};
 use crate::bindings::Action;
 use crate::jobs::Loading;
+use crate::project::Project;
 use crate::screen::Screen;
 use crate::signals::{MONTAGES, Signals, filters};
 
@@ -25,6 +26,15 @@ fn joined(numbers: impl IntoIterator<Item = f64>) -> String {
         .map(|number| ((number * 100.0).round() / 100.0).to_string())
         .collect::<Vec<_>>()
         .join(" ")
+}
+
+/// All that the analysis of one recording depends on, with its file on the first line.
+pub(super) fn analysis_key(project: &Project, entry: &Entry) -> String {
+    let Entry { path, options, condition, factors, .. } = entry;
+    format!(
+        "{path:?}\n{options:?}\n{condition} {factors:?}\n{}\n{:?}",
+        project.files.study, project.files.pipeline
+    )
 }
 
 impl App {
@@ -42,10 +52,7 @@ impl App {
             return;
         }
         let (state, catalog) = (&mut self.recording, project.catalog.clone());
-        let asked = format!(
-            "{:?}\n{:?}\n{}\n{}\n{:?}",
-            entry.path, entry.options, entry.condition, project.files.study, project.files.pipeline
-        );
+        let asked = analysis_key(project, &entry);
         if asked != state.asked[0] {
             if asked.lines().next() != state.asked[0].lines().next() {
                 let RecordingState { cursor, map_measure, montage, shows_spectrum, .. } = *state;
@@ -59,7 +66,7 @@ impl App {
                 [&mut self.slots.signals, &mut self.slots.traces].into_iter().for_each(|slot| slot.cancel());
             }
             (state.asked[0], state.preview.is_busy) = (asked, true);
-            let prepared = Analysis::preview(&project.study, &entry, &catalog);
+            let prepared = Analysis::of_row(&project.study, &entry, &catalog).map(Analysis::for_preview);
             let analyse = move |line: &crate::jobs::JobLink<App>| {
                 let results = prepared?.run(
                     InputHash::NotNeeded,

@@ -11,6 +11,7 @@ mod results;
 mod run;
 mod start;
 mod study;
+mod units;
 
 use painter::{BOLD, PLAIN, Painter, after, line, narrowed};
 use ratatui::Frame;
@@ -63,6 +64,7 @@ pub fn draw(frame: &mut Frame, app: &App) -> Vec<(Rect, Action)> {
         (Screen::Pipeline, Some(project)) => pipeline::draw(&mut painter, body, app, project),
         (Screen::Run, _) => run::draw(&mut painter, body, app),
         (Screen::Results, _) => results::draw(&mut painter, body, app),
+        (Screen::Units, _) => units::draw(&mut painter, body, app),
     }
     match &app.dialog {
         Some(dialog) => dialogs::draw(&mut painter, body, app, dialog),
