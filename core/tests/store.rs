@@ -102,6 +102,28 @@ fn version_1_files_still_open() {
     assert_eq!(read_results(&fixture("results-v1.h5")).unwrap().tables, [("summary".into(), table())]);
 }
 
+/// The same with two motor units that fire and one that does not, and their sources.
+fn with_units() -> Recording {
+    let (whole, firings) = (recording(), vec![vec![0.0005, 0.002], Vec::new(), vec![0.001]]);
+    let emg = whole.tracks()[0].clone().with_firings(firings).unwrap();
+    let emg = emg.with_sources((0..12).map(|n| n as f32).collect()).unwrap();
+    Recording::new(vec![emg, whole.tracks()[1].clone()], whole.events().into())
+        .unwrap()
+        .with_facts(whole.facts().clone())
+}
+
+#[test]
+fn motor_units_come_back_from_a_new_file_and_from_one_of_version_2() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, expected) = (folder.path().join("units.h5"), with_units());
+    write_recording(&path, &expected).unwrap();
+    for read in [path, fixture("recording-v2.h5")].map(|path| read_recording(&path).unwrap()) {
+        let [own, other] = [&read, &expected].map(|recording| &recording.tracks()[0]);
+        assert!(same(&read, &expected) && own.firings() == other.firings());
+        assert_eq!(own.sources().unwrap().samples(), other.sources().unwrap().samples());
+    }
+}
+
 #[test]
 fn damage_never_gives_other_values() {
     let folder = tempfile::tempdir().unwrap();

@@ -9,6 +9,7 @@ mod faults;
 mod formats;
 mod live;
 mod maximal_force;
+mod motor_units;
 mod pipelines;
 mod placements;
 mod plugins;

@@ -6,6 +6,7 @@ Run as a script with a folder, it writes the small simulated fixtures of dataset
 import gzip
 import hashlib
 import io
+import itertools
 import json
 import struct
 import sys
@@ -197,6 +198,7 @@ def raw_edf(signals, seconds=1, count=None, variant="", lists=None):
 
 def save_v73(path, variables):
     """Dictionaries become structs, object arrays cells, and strings chars."""
+    numbers = itertools.count()
 
     def put(group, name, value):
         if isinstance(value, dict):
@@ -207,7 +209,7 @@ def save_v73(path, variables):
             node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "<u2")), "char"
         elif (value := np.atleast_2d(value)).dtype == object:
             refs = file.require_group("#refs#")
-            targets = [put(refs, f"r{len(refs)}", item).ref for item in value.T.flat]
+            targets = [put(refs, f"r{next(numbers)}", item).ref for item in value.T.flat]
             data = np.array(targets, dtype=h5py.ref_dtype).reshape(value.T.shape)
             node, kind = group.create_dataset(name, data=data), "cell"
         elif value.size == 0:

@@ -28,3 +28,17 @@ def test_a_smoke_run_writes_the_manuals_page_and_its_plots(tmp_path):
     for image in images:
         assert ElementTree.parse(tmp_path / image).getroot().tag.endswith("svg")
         assert (ROOT / "docs" / image).is_file()
+
+
+def test_a_smoke_run_writes_the_page_on_motor_units(tmp_path):
+    sample("vastus-lateralis/otb_testfile.mat")
+    subprocess.run(
+        [sys.executable, ROOT / "tests/validation/motor_units.py", "--smoke", "--out", tmp_path],
+        env={**os.environ, "MYOGRID_PROGRAM": str(PROGRAM), "MYOGRID_SAMPLES": str(SAMPLES)},
+        check=True,
+    )
+    page, manual = (
+        (folder / "validation-motor-units.md").read_text() for folder in (tmp_path, ROOT / "docs")
+    )
+    assert outline(page) == outline(manual), "run tests/validation/run motor-units"
+    assert "| White noise | 1 | 0 |" in page and "random phases | 1 | 0 |" in page

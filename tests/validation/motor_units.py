@@ -1,4 +1,4 @@
-"""Measures the decomposition and the tracking, and fills motor-units.md in to make validation-motor-units.md."""
+"""Measures decomposition and tracking, and fills motor-units.md in to make validation-motor-units.md."""
 
 import argparse
 import hashlib
@@ -71,7 +71,7 @@ VARIANTS: list[tuple[str, Options]] = [
 
 @dataclass(frozen=True)
 class Peer:
-    """openhdemg 0.2 in a Python of its own. Its trains are kept in `folder`, as each recording takes minutes."""
+    """openhdemg 0.2 in a Python of its own. Its trains are kept in `folder`, as they take minutes."""
 
     python: Path | None
     folder: Path
@@ -256,7 +256,7 @@ def on_real(bench: Bench, peer: Peer) -> dict[str, str]:
 
 
 def real_tracking(bench: Bench) -> dict[str, str]:
-    """The two halves of the real recording as two recordings. The whole one's trains say which units are one."""
+    """The two halves of the real recording as two recordings. The whole's trains give the identities."""
     study, samples = bench.folder / "halves", real.electrodes(bench).astype(np.float32)
     mode = "--set=decompose.mode=" + ("quick" if bench.is_smoke else "full")
     whole = decomposed(bench, bench.real_recording, mode)

@@ -8,12 +8,14 @@ use crate::rounds::{Decomposition, Unit};
 use crate::source::median;
 
 const LEAST_HEIGHT: f32 = 5.0;
-/// Over this height no firing is missed, so a long interval is a pause.
-const CLEAR_HEIGHT: f32 = 25.0;
 /// Two potentials that correlate better cannot be relied on to stay apart.
 const TWIN_CORRELATION: f32 = 0.85;
 /// A change of identity within this share of the firings at an end puts only that end's threshold in doubt.
 const OUTER_SHARE: f32 = 0.15;
+
+/// A unit's outermost intervals are at least this share of the other units', and at most so many frames.
+const FASTEST_END: f32 = 0.6;
+const LONGEST_PAUSE: f32 = 2048.0;
 
 pub struct Criteria {
     pub fewest_firings: usize,
@@ -46,6 +48,9 @@ pub fn judge(state: &Decomposition, criteria: &Criteria) -> Vec<Verdict> {
             }
         }
     }
+    for end in End::BOTH {
+        doubt_odd_ends(state, end, &mut verdicts);
+    }
     let mut order: Vec<_> =
         (0..verdicts.len()).filter(|&index| verdicts[index].rejection.is_none()).collect();
     order.sort_by(|&a, &b| state.units[b].evidence.height.total_cmp(&state.units[a].evidence.height));
@@ -61,10 +66,34 @@ pub fn judge(state: &Decomposition, criteria: &Criteria) -> Vec<Verdict> {
     verdicts
 }
 
+/// Units start and stop slowly. One that does so far faster than the others was lost there, and a few firings that
+/// stand apart from the rest may be another unit's.
+fn doubt_odd_ends(state: &Decomposition, end: End, verdicts: &mut [Verdict]) {
+    let outermost = |unit: &Unit| {
+        let times = end.inward(&unit.potentials.times);
+        let seen = times
+            .windows(2)
+            .filter(|pair| !state.residual.blind.overlaps(pair[0].min(pair[1])..pair[0].max(pair[1])));
+        Vec::from_iter(seen.take(RUN).map(|pair| pair[0].abs_diff(pair[1]) as f32))
+    };
+    let intervals: Vec<_> = state.units.iter().map(outermost).collect();
+    let first = |own: &Vec<f32>| median(&mut own[..own.len().min(RUN / 2 - 1)].to_vec());
+    let usual = median(&mut Vec::from_iter(intervals.iter().map(first)));
+    for (own, verdict) in intervals.iter().zip(verdicts) {
+        let doubt = &mut verdict.end_doubts[usize::from(end == End::Last)];
+        if first(own) < FASTEST_END * usual {
+            doubt.get_or_insert(
+                "it fires much faster at that end than the other units do, as if it was lost there",
+            );
+        } else if own.iter().any(|&interval| interval > LONGEST_PAUSE) {
+            doubt.get_or_insert("a pause of over a second parts the firings at that end from the others");
+        }
+    }
+}
+
 fn judge_alone(state: &Decomposition, unit: &Unit, criteria: &Criteria) -> Verdict {
     let (evidence, count) = (&unit.evidence, unit.potentials.times.len());
-    let long = if evidence.height < CLEAR_HEIGHT { evidence.irregularity.long } else { 0.0 };
-    let doubt = evidence.irregularity.short + long + evidence.uncertain;
+    let doubt = evidence.doubt();
     let changes = changes_of_identity(state, unit);
     let rejection = if count < criteria.fewest_firings {
         Some(format!("it has only {count} firings"))

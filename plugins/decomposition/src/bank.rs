@@ -178,3 +178,38 @@ vectorised! {
         maxima
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::product::dot;
+    use crate::source::{cell_maxima, filter_into};
+    use crate::testing::{noise, with_residual};
+
+    #[test]
+    fn the_transforms_and_the_direct_filter_give_the_plain_products() {
+        with_residual(|call, residual| {
+            let (window, filters) = (512..512 + 30 * SEGMENT, noise(2, 3 * residual.dimension()));
+            let found = FilterBank::new(call, &residual, window.clone()).cell_maxima(call, &filters, &[]);
+            for (filter, found) in filters.chunks(residual.dimension()).zip(found) {
+                let mut source = vec![0.0; window.len()];
+                filter_into(&residual, filter, window.start, &mut source);
+                let mut errors = [0.0; 2];
+                for (time, value) in window.clone().zip(&source) {
+                    errors[time % 2] += (value - dot(filter, residual.extended(time))).powi(2);
+                }
+                // The odd frames are interpolated.
+                let power = dot(&source, &source) / 2.0;
+                assert!(errors[0] < 1e-9 * power && errors[1] < 0.01 * power, "{errors:?} of {power}");
+                let direct = cell_maxima(&source, window.start);
+                assert_eq!(direct.len(), found.len());
+                assert!(
+                    direct
+                        .iter()
+                        .zip(found)
+                        .all(|(a, b)| a.time == b.time && (a.height - b.height).abs() < 1e-3)
+                );
+            }
+        });
+    }
+}

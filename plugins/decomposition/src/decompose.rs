@@ -94,7 +94,7 @@ impl Step for Decompose {
         let emg = call.signal(CONTRACTION_EMG)?;
         let (trains, shift) = match call.text("firings")? {
             "stored" => stored::trains(call, emg.header())?,
-            // On one of the host's threads, each of the many small parallel tasks starts without a wait.
+            // During a single task the host keeps its other threads awake, so the many small parallel parts start at once.
             _ => (call.parallel_map([()], |()| decomposed(call, &emg)).remove(0)?, 0.0),
         };
         trains::put(call, &trains)?;
@@ -151,8 +151,8 @@ fn decomposed(call: &Call, emg: &Signal) -> Result<Vec<Train>> {
                 .map(|(&time, &part)| header.start + (time as f64 + f64::from(part)) * seconds)
                 .collect(),
             quality: unit.quality.unwrap_or_else(|| PulseQuality::missing("its source was not kept")),
-            height: Ok(unit.evidence.height.into()),
-            edited: Ok(100.0 * f64::from(unit.evidence.edited)),
+            height: Some(unit.evidence.height.into()),
+            edited: Some(100.0 * f64::from(unit.evidence.edited)),
             rejection: verdict.rejection,
             end_doubts: verdict.end_doubts,
         });

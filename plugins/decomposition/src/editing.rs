@@ -16,8 +16,10 @@ const BINS: usize = 22;
 const BIN: f32 = 0.05;
 /// Each bin is taken to hold this many peaks more than were seen.
 const UNSEEN: f32 = 0.1;
-/// The model is fitted so many times, each time to the probabilities before.
+/// The model is fitted up to so many times, each time to the probabilities before.
 const FITS: usize = 3;
+/// A fit that moves the probabilities by less than this in all is the last.
+const SETTLED: f32 = 0.25;
 /// The least spread of the firings' heights, which allows for a potential that its filter has not kept up with.
 const LEAST_SPREAD: f32 = 0.08;
 /// The limits of the standard deviation of the intervals' logarithms.
@@ -44,9 +46,12 @@ pub fn probabilities(peaks: &[Peak], start: Vec<f32>, residual: &Residual) -> Ve
         let (mut backward, _) = model.log_sums(&Vec::from_iter(order.into_iter().rev()));
         backward.reverse();
         let both = forward.iter().zip(backward).zip(&model.odds);
-        probabilities = both
-            .map(|((forward, backward), odds)| ((forward + backward - total).exp() / (odds * PAUSE)) as f32)
-            .collect();
+        let renewed = both
+            .map(|((forward, backward), odds)| ((forward + backward - total).exp() / (odds * PAUSE)) as f32);
+        let before = std::mem::replace(&mut probabilities, renewed.collect());
+        if before.iter().zip(&probabilities).map(|(a, b)| (a - b).abs()).sum::<f32>() < SETTLED {
+            break;
+        }
     }
     probabilities
 }
@@ -140,5 +145,28 @@ impl<'a> Model<'a> {
             shares.push(growth / (1.0 + growth));
         }
         (log_sums, log_total)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::with_residual;
+
+    #[test]
+    fn regularity_decides_among_doubtful_peaks_and_a_clear_one_stays() {
+        with_residual(|_, residual| {
+            let mut peaks: Vec<_> = (1..58).map(|k| Peak { time: 100 * k, height: 1.0 }).collect();
+            // A low firing in its place, others as low between firings, and a clear one too early.
+            peaks[10].height = 0.7;
+            peaks[40].time -= 45;
+            peaks.extend([5, 20, 25, 30, 50].map(|k| Peak { time: 100 * k + 50, height: 0.7 }));
+            peaks.sort_by_key(|peak| peak.time);
+            let start = peaks.iter().map(|peak| f32::from(u8::from(peak.height > 0.8))).collect();
+            for (peak, probability) in peaks.iter().zip(probabilities(&peaks, start, &residual)) {
+                let expected = if peak.time % 100 == 50 { 0.0 } else { 1.0 };
+                assert!((probability - expected).abs() < 0.1, "{probability} at {}", peak.time);
+            }
+        });
     }
 }

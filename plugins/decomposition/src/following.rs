@@ -14,7 +14,7 @@ use crate::whitening::Whitening;
 /// A filter forgets a firing after about so many more. Silence thus erases nothing.
 const MEMORY: f32 = 50.0;
 /// A firing reaches this share of the expected height, and so many noise SDs.
-const LEAST_SHARE: f32 = 0.75;
+const LEAST_SHARE: f32 = 0.8;
 const LEAST_HEIGHT: f32 = 3.3;
 
 /// Each of the `trains`, which lie in `window`, through the whole residual.

@@ -11,11 +11,19 @@ const REACH: usize = 5;
 pub fn usual_intervals(times: &[usize]) -> Vec<f32> {
     let intervals: Vec<_> = times.windows(2).map(|pair| (pair[1] - pair[0]) as u32).collect();
     let last = intervals.len().saturating_sub(1);
+    let padded = |place: usize| intervals[last.saturating_sub(last.abs_diff(place.abs_diff(REACH)))];
+    if intervals.is_empty() {
+        return Vec::new();
+    }
+    // The window is kept in order as it slides, and the intervals are mirrored at both ends.
+    let mut window: Vec<_> = (0..2 * REACH).map(padded).collect();
+    window.sort_unstable();
     let around = |index: usize| {
-        let mirrored = |offset: usize| last.saturating_sub(last.abs_diff((index + offset).abs_diff(REACH)));
-        let values: [u32; 2 * REACH + 1] = std::array::from_fn(|offset| intervals[mirrored(offset)]);
-        let is_at_most_median = |value: &u32| values.iter().filter(|other| *other < value).count() <= REACH;
-        values.into_iter().filter(is_at_most_median).max().unwrap_or(0) as f32
+        let (entering, leaving) = (padded(index + 2 * REACH), padded(index));
+        window.insert(window.partition_point(|&value| value < entering), entering);
+        let median = window[REACH];
+        window.remove(window.partition_point(|&value| value < leaving));
+        median as f32
     };
     (0..intervals.len()).map(around).collect()
 }
@@ -65,4 +73,22 @@ pub fn shared(a: &[usize], b: &[usize]) -> f32 {
     }
     let common = counts.windows(5).map(|counts| counts.iter().sum::<u32>()).max().unwrap_or(0);
     common as f32 / a.len().min(b.len()).max(1) as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_usual_interval_follows_the_rate_and_ignores_a_missed_firing() {
+        let mut times: Vec<_> = (0..15).map(|k| 200 * k).chain((1..16).map(|k| 2800 + 100 * k)).collect();
+        times.remove(4);
+        assert_eq!(usual_intervals(&times), [[200.0; 13].as_slice(), &[100.0; 15]].concat());
+    }
+
+    #[test]
+    fn a_fragment_is_shared_wholly_at_any_small_lag() {
+        let whole: Vec<_> = (0..100).map(|k| 100 + 190 * k + k * k % 37).collect();
+        assert_eq!(shared(&Vec::from_iter(whole[60..].iter().map(|time| time + 31)), &whole), 1.0);
+    }
 }

@@ -21,16 +21,10 @@ mod smoothing;
 mod source;
 mod stored;
 mod templates;
+#[cfg(test)]
+mod testing;
 mod trains;
 mod whitening;
 mod whole_contraction;
 
 myogrid_sdk::plugin!(linkable: whole_contraction::WholeContraction, decompose::Decompose);
-
-/// Seeded numbers between −1 and 1.
-#[cfg(test)]
-fn noise(seed: u64, count: usize) -> Vec<f32> {
-    use rand::{RngExt, SeedableRng};
-    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-    (0..count).map(|_| random.random_range(-1.0..1.0)).collect()
-}

@@ -1,7 +1,7 @@
 //! Matrix products in single precision, for matrices that lie in the cache as they are.
 //!
-//! A general library first copies both factors into an order of its own, which for these shapes takes as long as the
-//! product. Every sum here runs in the order of its terms, so it is the same whatever the width of the vectors.
+//! A general library first copies both factors into an order of its own, but here a factor often serves only a few
+//! rows. Every sum here runs in the order of its terms, so it is the same whatever the width of the vectors.
 
 use myogrid_dsp::lanes::*;
 use myogrid_dsp::vectorised;
@@ -152,7 +152,7 @@ mod tests {
     use myogrid_dsp::DMatrix;
 
     use super::*;
-    use crate::noise;
+    use crate::testing::noise;
 
     #[test]
     fn products_of_every_tiling_agree_with_nalgebra() {

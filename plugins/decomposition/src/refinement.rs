@@ -14,6 +14,8 @@ use crate::whitening::Whitening;
 
 /// By height alone, a peak is a firing from three spreads under the unit's height on, kept within these shares of it.
 const SURE_SHARE: [f32; 2] = [0.68, 0.8];
+/// Over this height no firing is missed, so a long interval is a pause.
+const CLEAR_HEIGHT: f32 = 25.0;
 /// A lower peak, in noise SDs, is no firing.
 const LEAST_HEIGHT: f32 = 2.5;
 
@@ -27,6 +29,14 @@ pub struct Evidence {
     pub edited: f32,
     /// The number of wrong and missed firings that its doubtful peaks lead one to expect, over that of its firings.
     pub uncertain: f32,
+}
+
+impl Evidence {
+    /// The share of its intervals that are irregular or uncertain.
+    pub fn doubt(&self) -> f32 {
+        let long = if self.height < CLEAR_HEIGHT { self.irregularity.long } else { 0.0 };
+        self.irregularity.short + long + self.uncertain
+    }
 }
 
 pub struct Detection {
@@ -49,8 +59,9 @@ impl Detection {
             times[own.clone()].iter().for_each(|&time| add_scaled(sum, residual.extended(time), 1.0));
         });
         // A filter that was fitted to a block would find that block's firings again, even in pure noise.
+        let means = Smoother::new(&firings, true).rows(call, &sums, dimension);
         let (filters, _) =
-            whitening.filters(call, &Smoother::new(&firings, true).rows(call, &sums, dimension));
+            whitening.filters(call, &Vec::from_iter(means.iter().map(|group| &group[..])).concat());
         let mut source = vec![0.0; firings.len() * BLOCK];
         let each = source.chunks_mut(BLOCK).zip(filters.chunks(dimension)).enumerate();
         let maxima = call.parallel_map(each, |(block, (source, filter))| {

@@ -1,6 +1,7 @@
 //! The decomposition: search a window, follow each new unit outward, subtract it, and search what is left.
 
-use crate::look_alikes::{Comparison, Neighbour};
+use crate::buffer::Buffer;
+use crate::look_alikes::{Comparison, Transfer};
 use std::ops::Range;
 
 use myogrid_dsp::order::quantile;
@@ -9,7 +10,7 @@ use myogrid_sdk::{Call, Result};
 
 use crate::bank::SEGMENT;
 use crate::following::follow;
-use crate::intervals::shared;
+use crate::intervals::{Irregularity, shared};
 use crate::product::dot;
 use crate::refinement::{Detection, Evidence};
 use crate::residual::{BLOCK, Residual};
@@ -27,6 +28,9 @@ const MOST_IRREGULAR: f32 = 0.3;
 /// One that is lower than this when it is first detected is not detected again.
 const HOPELESS_HEIGHT: f32 = 3.5;
 
+/// A train with more doubt is followed anew, half-way and before the last passes.
+const MOST_DOUBT: f32 = 0.02;
+
 /// How long the decomposition goes on.
 #[derive(Clone, Copy)]
 pub struct Effort {
@@ -40,6 +44,8 @@ pub struct Unit {
     pub evidence: Evidence,
     /// Known after the last pass.
     pub quality: Option<PulseQuality>,
+    /// Whether the last pass left its firings as they were, so that it can sit out the next.
+    is_settled: bool,
 }
 
 pub struct Decomposition<'a> {
@@ -49,12 +55,14 @@ pub struct Decomposition<'a> {
     /// Whether units were subtracted since the whitening was made.
     is_stale: bool,
     pub units: Vec<Unit>,
+    room: Buffer,
 }
 
 impl<'a> Decomposition<'a> {
     pub fn run(call: &'a Call<'a>, residual: Residual, effort: Effort) -> Result<Self> {
         let (windows, whitening) = (windows(&residual), Whitening::of(call, &residual)?);
-        let mut state = Self { call, residual, whitening, is_stale: false, units: Vec::new() };
+        let mut state =
+            Self { call, residual, whitening, is_stale: false, units: Vec::new(), room: Buffer::default() };
         let (mut tried, mut idle, stages) = (Vec::new(), 0, (effort.rounds + effort.sweeps) as f64);
         for (round, window) in windows.iter().cycle().take(effort.rounds).enumerate() {
             call.progress(round as f64 / stages)?;
@@ -66,11 +74,17 @@ impl<'a> Decomposition<'a> {
             }
             if (round + 1) % SWEEP_EVERY == 0 && idle < SWEEP_EVERY && round + 1 < effort.rounds {
                 state.sweep(false)?;
+                if (round + 1).is_multiple_of(2 * SWEEP_EVERY) {
+                    state.regrow(&windows)?;
+                }
             }
         }
         for sweep in 0..effort.sweeps {
             call.progress((effort.rounds + sweep) as f64 / stages)?;
             state.sweep(sweep + 1 == effort.sweeps)?;
+            if sweep + 2 < effort.sweeps {
+                state.regrow(&windows)?;
+            }
         }
         Ok(state)
     }
@@ -90,19 +104,49 @@ impl<'a> Decomposition<'a> {
         if trains.is_empty() {
             return Ok(());
         }
-        for times in follow(call, residual, whitening, &trains, window.clone()) {
-            self.try_train(&times);
-        }
+        self.try_trains(follow(call, residual, whitening, &trains, window.clone()));
         Ok(())
     }
 
-    /// Detects a train twice over, and keeps it if it is new.
-    fn try_train(&mut self, times: &[usize]) {
-        let first = self.detect(times).filter(|first| first.evidence.height >= HOPELESS_HEIGHT);
-        let second = first.and_then(|first| self.detect(&first.times));
-        if let Some(detection) = second.filter(|detection| !self.repeats_a_unit(&detection.times, 0.3)) {
-            self.admit(detection, None);
+    /// Detects each train twice over, and keeps it if it is new. The second time, those before it are subtracted.
+    fn try_trains(&mut self, trains: Vec<Vec<usize>>) {
+        let first = |times: Vec<usize>| {
+            Some(self.detect(&times).filter(|first| first.evidence.height >= HOPELESS_HEIGHT)?.times)
+        };
+        for times in self.call.parallel_map(trains, first).into_iter().flatten() {
+            if self.repeats_a_unit(&times, 0.5) {
+                continue;
+            }
+            if let Some(detection) =
+                self.detect(&times).filter(|second| !self.repeats_a_unit(&second.times, 0.3))
+            {
+                self.admit(detection, None, false);
+            }
         }
+    }
+
+    /// Takes the doubtful trains back, and follows each anew from its most regular window, now that more units are out
+    /// of the way.
+    fn regrow(&mut self, windows: &[Range<usize>]) -> Result<()> {
+        let is_doubtful = |unit: &Unit| unit.evidence.doubt() > MOST_DOUBT;
+        let (mut doubtful, sure): (Vec<_>, Vec<_>) =
+            std::mem::take(&mut self.units).into_iter().partition(is_doubtful);
+        self.units = sure;
+        doubtful.iter().for_each(|unit| unit.potentials.add_back(self.call, &mut self.residual));
+        self.is_stale |= !doubtful.is_empty();
+        self.renew_whitening()?;
+        doubtful.sort_by(|a, b| a.evidence.doubt().total_cmp(&b.evidence.doubt()));
+        let followed = |unit: Unit| {
+            let within = |window: &Range<usize>| {
+                Vec::from_iter(unit.potentials.times.iter().copied().filter(|time| window.contains(time)))
+            };
+            let irregularity =
+                |window: &&Range<usize>| Irregularity::of(&within(window), &self.residual.blind).total();
+            let window = windows.iter().min_by(|a, b| irregularity(a).total_cmp(&irregularity(b)))?;
+            follow(self.call, &self.residual, &self.whitening, &[within(window)], window.clone()).pop()
+        };
+        self.try_trains(self.call.parallel_map(doubtful, followed).into_iter().flatten().collect());
+        Ok(())
     }
 
     pub fn comparison(&self) -> Comparison<'_> {
@@ -110,29 +154,17 @@ impl<'a> Decomposition<'a> {
         Comparison { call: self.call, residual: &self.residual, whitening: &self.whitening, trains }
     }
 
-    /// Gives each unit the firings beyond its ends that another train has taken.
-    fn hand_back_firings(&mut self) {
-        let (comparison, mut changed, mut moves) = (self.comparison(), Vec::new(), Vec::new());
-        for (index, end, mut neighbours) in comparison.neighbours() {
-            neighbours.sort_by(|a, b| b.correlation.total_cmp(&a.correlation));
-            let Some(neighbour) =
-                neighbours.into_iter().find(|neighbour| comparison.is_owner(index, end, neighbour))
-            else {
-                continue;
-            };
-            moves.push((index, neighbour));
-        }
-        moves.sort_by(|a, b| b.1.correlation.total_cmp(&a.1.correlation));
-        for (index, Neighbour { index: other, beyond, shift, .. }) in moves {
-            // A pair can be mended at both ends at once, but any other change makes the comparison stale.
-            if changed.iter().any(|&pair: &[usize; 2]| {
-                pair != [index, other] && (pair.contains(&index) || pair.contains(&other))
-            }) {
+    /// Moves firings from train to train. Once a train has changed, a comparison of it with a third one is stale.
+    fn transfer(&mut self, transfers: Vec<Transfer>) {
+        let mut changed: Vec<[usize; 2]> = Vec::new();
+        for Transfer { from: other, to: index, times, shift } in transfers {
+            let pair = [index.min(other), index.max(other)];
+            if changed.iter().any(|old| *old != pair && (old.contains(&index) || old.contains(&other))) {
                 continue;
             }
-            changed.push([index, other]);
+            changed.push(pair);
             let (taken, kept): (Vec<_>, Vec<_>) =
-                self.units[other].potentials.firings().partition(|(time, _)| beyond.contains(time));
+                self.units[other].potentials.firings().partition(|(time, _)| times.contains(time));
             let taken =
                 taken.into_iter().map(|(time, fraction)| (time.saturating_add_signed(shift), fraction));
             let mut own: Vec<_> = taken
@@ -146,8 +178,10 @@ impl<'a> Decomposition<'a> {
             }
             for (index, firings) in [(index, own), (other, kept)] {
                 let (times, fractions) = firings.into_iter().unzip();
-                self.units[index].potentials = Potentials::fit(self.call, &self.residual, times, fractions);
+                self.units[index].potentials =
+                    Potentials::fit(self.call, &self.residual, &mut self.room, times, fractions);
                 self.units[index].potentials.subtract(self.call, &mut self.residual);
+                self.units[index].is_settled = false;
             }
         }
     }
@@ -165,21 +199,28 @@ impl<'a> Decomposition<'a> {
         &mut self,
         Detection { times, fractions, evidence, .. }: Detection,
         quality: Option<PulseQuality>,
+        is_settled: bool,
     ) {
         if evidence.height < LEAST_HEIGHT || evidence.irregularity.total() > MOST_IRREGULAR {
             return;
         }
-        let potentials = Potentials::fit(self.call, &self.residual, times, fractions);
+        let potentials = Potentials::fit(self.call, &self.residual, &mut self.room, times, fractions);
         potentials.subtract(self.call, &mut self.residual);
-        self.units.push(Unit { potentials, evidence, quality });
+        self.units.push(Unit { potentials, evidence, quality, is_settled });
         self.is_stale = true;
     }
 
     /// Detects every unit anew, one after another.
     fn sweep(&mut self, is_last: bool) -> Result<()> {
         self.renew_whitening()?;
-        self.hand_back_firings();
-        for Unit { potentials, .. } in std::mem::take(&mut self.units) {
+        self.transfer(self.comparison().taken_runs());
+        self.transfer(self.comparison().taken_firings());
+        for unit in std::mem::take(&mut self.units) {
+            if unit.is_settled && !is_last {
+                self.units.push(Unit { is_settled: false, ..unit });
+                continue;
+            }
+            let potentials = unit.potentials;
             potentials.add_back(self.call, &mut self.residual);
             self.is_stale = true;
             if self.repeats_a_unit(&potentials.times, 0.5) {
@@ -187,7 +228,10 @@ impl<'a> Decomposition<'a> {
             }
             if let Some(detection) = self.detect(&potentials.times) {
                 let quality = is_last.then(|| detection.pulse_quality(&self.residual));
-                self.admit(detection, quality);
+                let (old, new) = (&potentials.times, &detection.times);
+                let is_settled =
+                    old.len() == new.len() && old.iter().zip(new).all(|(a, b)| a.abs_diff(*b) <= 2);
+                self.admit(detection, quality, is_settled);
             }
         }
         Ok(())

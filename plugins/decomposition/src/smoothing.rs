@@ -13,7 +13,7 @@ const SIGMA: f64 = 6.0;
 /// Blocks that lie farther away have no weight.
 const REACH: usize = 16;
 /// So many blocks' values are one matrix product.
-const GROUP: usize = 6;
+pub const GROUP: usize = 6;
 
 /// The firings of each block, as a range of the train's.
 pub fn by_block(times: &[usize], blocks: usize) -> Vec<Range<usize>> {
@@ -70,15 +70,15 @@ impl Smoother {
         Self((0..firings.len()).step_by(GROUP).map(group).collect())
     }
 
-    /// For sums that are rows of `length` numbers, a multiple of 16.
-    pub fn rows(&self, call: &Call, sums: &[f32], length: usize) -> Buffer {
-        let mut values = Buffer::zeros(sums.len());
-        call.parallel_map(self.0.iter().zip(values.chunks_mut(GROUP * length)), |(group, out)| {
+    /// For sums that are rows of `length` numbers, a multiple of 16. Each buffer has the rows of a [`GROUP`] of blocks.
+    pub fn rows(&self, call: &Call, sums: &[f32], length: usize) -> Vec<Buffer> {
+        call.parallel_map(&self.0, |group| {
             let shape = Shape { rows: group.blocks, terms: group.sources.len(), columns: length };
-            let sums = rows(&sums[group.sources.start * length..], length);
-            multiply(shape, rows(&group.weights, shape.terms), sums, out, length);
-        });
-        values
+            let (sums, mut values) =
+                (rows(&sums[group.sources.start * length..], length), Buffer::zeros(group.blocks * length));
+            multiply(shape, rows(&group.weights, shape.terms), sums, &mut values, length);
+            values
+        })
     }
 
     /// For sums that are single numbers.

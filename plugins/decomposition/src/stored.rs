@@ -30,16 +30,8 @@ pub fn trains(call: &Call, contraction: &Header) -> Result<(Vec<Train>, f64)> {
             }
             None => PulseQuality::missing("the file holds no source for this unit"),
         };
-        let unknown = || Err("the firings are the file's own".into());
-        Train {
-            unit,
-            times,
-            quality,
-            height: unknown(),
-            edited: unknown(),
-            rejection: None,
-            end_doubts: [None; 2],
-        }
+
+        Train { unit, times, quality, height: None, edited: None, rejection: None, end_doubts: [None; 2] }
     };
     Ok((call.parallel_map(stored.into_iter().filter(|(_, times)| !times.is_empty()), train), shift))
 }

@@ -8,7 +8,7 @@ use myogrid_sdk::Call;
 use crate::buffer::Buffer;
 use crate::product::{add_scaled, scale};
 use crate::residual::{BLOCK, PAD, Residual, TAPS};
-use crate::smoothing::{Smoother, by_block};
+use crate::smoothing::{GROUP, Smoother, by_block};
 
 /// A template reaches so many frames to either side of a firing, and so has as many in each plane.
 const HALF: usize = 48;
@@ -26,17 +26,26 @@ pub struct Potentials {
     pub times: Vec<usize>,
     /// How far each firing lies after its frame, from −½ to ½.
     pub fractions: Vec<f32>,
-    templates: Buffer,
+    templates: Vec<Buffer>,
 }
 
 impl Potentials {
-    /// Fits the templates to the residual at these firings.
-    pub fn fit(call: &Call, residual: &Residual, times: Vec<usize>, fractions: Vec<f32>) -> Self {
+    /// Fits the templates to the residual at these firings. `sums` is room to work in, kept from unit to unit.
+    pub fn fit(
+        call: &Call,
+        residual: &Residual,
+        sums: &mut Buffer,
+        times: Vec<usize>,
+        fractions: Vec<f32>,
+    ) -> Self {
         let (width, firings) = (residual.width, by_block(&times, residual.blocks()));
-        let mut sums = Buffer::zeros(firings.len() * ROWS * width);
+        if sums.is_empty() {
+            *sums = Buffer::zeros(firings.len() * ROWS * width);
+        }
         call.parallel_map(firings.iter().zip(sums.chunks_mut(ROWS * width)), |(own, sum)| {
             for (parity, [first, _]) in FIRST_ROWS.into_iter().enumerate() {
                 let sum = &mut sum[first * width..][..HALF * width];
+                sum.fill(0.0);
                 for &time in &times[own.clone()] {
                     add_scaled(sum, residual.frames_from(time + parity, -(HALF as isize)), 1.0);
                 }
@@ -48,7 +57,7 @@ impl Potentials {
                 }
             }
         });
-        let templates = Smoother::new(&firings, false).rows(call, &sums, ROWS * width);
+        let templates = Smoother::new(&firings, false).rows(call, sums, ROWS * width);
         Self { times, fractions, templates }
     }
 
@@ -58,7 +67,7 @@ impl Potentials {
     }
 
     fn template(&self, time: usize, width: usize) -> &[f32] {
-        &self.templates[time / BLOCK * ROWS * width..][..ROWS * width]
+        &self.templates[time / BLOCK / GROUP][time / BLOCK % GROUP * ROWS * width..][..ROWS * width]
     }
 
     /// The part of the template at a time that lies under the taps of a filter `shift` frames after the firing.
@@ -107,5 +116,39 @@ vectorised! {
         for ((out, own), (before, after)) in out.iter_mut().zip(own).zip(before.iter().zip(after)) {
             *out += sign * own + tilt * (before - after);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::with_residual;
+
+    #[test]
+    fn subtraction_empties_the_mean_at_the_firings_and_adding_back_restores_all() {
+        with_residual(|call, mut residual| {
+            // Some potentials straddle the edges of the tasks' stretches.
+            let times: Vec<_> = (40..5950).step_by(159).collect();
+            let mean_size = |residual: &Residual| {
+                let mut mean = vec![0.0; residual.dimension()];
+                crate::search::mean_at(residual, &times, &mut mean);
+                crate::product::dot(&mean, &mean)
+            };
+            let (before, size) =
+                (residual.planes.each_ref().map(|plane| plane.to_vec()), mean_size(&residual));
+            let potentials = Potentials::fit(
+                call,
+                &residual,
+                &mut Buffer::default(),
+                times.clone(),
+                vec![0.0; times.len()],
+            );
+            potentials.subtract(call, &mut residual);
+            assert!(mean_size(&residual) < 0.01 * size);
+            potentials.add_back(call, &mut residual);
+            for (plane, before) in residual.planes.iter().zip(before) {
+                assert!(plane.iter().zip(before).all(|(a, b)| (a - b).abs() < 1e-5));
+            }
+        });
     }
 }

@@ -9,9 +9,9 @@ pub struct Train {
     pub times: Vec<f64>,
     pub quality: PulseQuality,
     /// The median height of its firings, in standard deviations of the source's noise.
-    pub height: Estimate,
+    pub height: Option<f64>,
     /// The percentage of its firings that editing added or removed.
-    pub edited: Estimate,
+    pub edited: Option<f64>,
     pub rejection: Option<String>,
     /// Why its first firing, and its last, may not be the unit's.
     pub end_doubts: [Option<&'static str>; 2],
@@ -49,8 +49,8 @@ pub fn put(call: &Call, trains: &[Train]) -> Result<()> {
             Column::numbers("unit", trains.iter().map(|train| train.unit as f64)),
             estimates("sil", |train| &train.quality.sil),
             estimates("pnr", |train| &train.quality.pnr),
-            estimates("pulse_height", |train| &train.height),
-            estimates("edited_pct", |train| &train.edited),
+            Column::numbers("pulse_height", trains.iter().map(|train| train.height.unwrap_or(f64::NAN))),
+            Column::numbers("edited_pct", trains.iter().map(|train| train.edited.unwrap_or(f64::NAN))),
             Column::texts(
                 "rejection",
                 trains.iter().map(|train| train.rejection.as_deref().unwrap_or_default()),

@@ -1,7 +1,7 @@
 //! The inverse of the extended observations' covariance C.
 //!
 //! C is block Toeplitz, so the multichannel Levinson recursion gives its forward and backward predictors, and the
-//! Gohberg–Semencul formula builds the inverse from them. That takes a fifth of the work of a Cholesky inversion.
+//! Gohberg–Semencul formula builds the inverse from them. No matrix larger than one block is factorised.
 
 use myogrid_dsp::DMatrix;
 use myogrid_sdk::{Call, Result};
@@ -163,4 +163,38 @@ fn inverse(call: &Call, forward: &DMatrix<f32>, backward: &DMatrix<f32>) -> Vec<
         add_scaled(&mut after[0][width * width..], &before[tap - 1], 1.0);
     }
     panels
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::with_residual;
+
+    #[test]
+    fn a_filter_is_what_a_cholesky_solution_in_doubles_gives() {
+        with_residual(|call, residual| {
+            let (width, size) = (residual.width, residual.dimension());
+            let plane = DMatrix::from_row_slice(residual.planes[0].len() / width, width, &residual.planes[0])
+                .cast::<f64>();
+            let length = plane.nrows() - TAPS;
+            let extended =
+                DMatrix::from_fn(length, size, |row, index| plane[(row + index / width, index % width)]);
+            let covariance = extended.tr_mul(&extended) * (2.0 / residual.valid_frames as f64);
+            let loading =
+                DMatrix::from_fn(size, size, |a, b| if a == b { residual.loading[a % width] } else { 0.0 });
+            let inverse = (&covariance + loading).cholesky().unwrap().inverse();
+            let mean = DMatrix::from_column_slice(size, 1, residual.extended(3001)).cast::<f64>();
+            let (solved, whitening) = (&inverse * &mean, Whitening::of(call, &residual).unwrap());
+
+            let (filter, power) = whitening.filters(call, residual.extended(3001));
+            assert!((f64::from(power[0]) / solved.dot(&mean) - 1.0).abs() < 1e-3);
+            let filter =
+                DMatrix::from_column_slice(size, 1, &filter).cast::<f64>() * f64::from(power[0]).sqrt();
+            assert!((filter - &solved).norm() < 2e-3 * solved.norm());
+            assert!(
+                (f64::from(whitening.effective_dimension) / (inverse * covariance).trace() - 1.0).abs()
+                    < 1e-3
+            );
+        });
+    }
 }

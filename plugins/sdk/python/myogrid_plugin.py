@@ -135,7 +135,8 @@ class Parameter:
 class Input:
     """What a step reads, which it gets as a keyword argument; None if it is optional and absent.
 
-    `type` is "signal" (a `Signal`), or "table" or "results" (a dict of NumPy arrays).
+    `type` is "signal" (a `Signal`), or "table" or "results" (a dict of NumPy arrays). A `whole` signal is
+    that of the whole recording, and not only of the window.
     """
 
     name: str
@@ -198,6 +199,7 @@ class Figure:
     panel: str = ""
     section: str = ""
     scope: str = "recording"
+    over: str = ""
 
 
 @dataclass(frozen=True)

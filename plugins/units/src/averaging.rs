@@ -11,7 +11,7 @@ use crate::potential::Potential;
 /// An average reaches so many seconds to either side of the firings.
 const REACH: f64 = 0.025;
 /// It is centred anew only on a potential that lies more seconds than this from its firings.
-const MOST_OFFSET: f64 = 0.008;
+const MOST_OFFSET: f64 = 0.012;
 /// An average of fewer firings is mostly other units' potentials, so it is not subtracted.
 const FEWEST_SUBTRACTED: usize = 6;
 

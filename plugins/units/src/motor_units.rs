@@ -94,6 +94,15 @@ impl Step for MotorUnits {
         .parameter(
             numbers("cv_columns", "The columns to look for CV in, instead of all").titled("CV columns"),
         )
+        .parameter(
+            Parameter::number(
+                "min_correlation",
+                0.75,
+                "",
+                "The least mean correlation of neighbouring channels for a unit's CV",
+            )
+            .range(0.0, 1.0),
+        )
         .reference(references::negro_2016())
         .reference(references::holobar_2014())
         .reference(references::farina_2001());
@@ -306,7 +315,7 @@ impl Context<'_> {
 /// The potential in the first and the last third of the parts in which the unit fires, both about the same centre.
 fn start_and_end(averages: &[Average]) -> Option<Vec<Potential>> {
     let active: Vec<_> = averages.iter().filter(|average| average.firings >= FEWEST_AVERAGED).collect();
-    let third = ((active.len() + 1) / 3).max(1);
+    let third = active.len().div_ceil(3).max(1);
     let both =
         [pooled(active.iter().copied().take(third))?, pooled(active.iter().copied().rev().take(third))?];
     let centre = (both[0].centre() + both[1].centre()) / 2.0;

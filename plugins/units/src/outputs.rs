@@ -34,9 +34,9 @@ fn with_source_quality(output: Output) -> Output {
         .column(
             "pulse_height",
             "",
-            "The median height of its firings, in standard deviations of the source's noise",
+            "The median height of its firings, in standard deviations of the source's noise; empty for a file's own firings",
         )
-        .column("edited_pct", "%", "The share of its firings that automatic editing added or removed")
+        .column("edited_pct", "%", "The share of its firings that automatic editing added or removed; empty for a file's own firings")
 }
 
 fn units() -> Output {
@@ -50,10 +50,10 @@ fn units() -> Output {
         .in_role(column::FIRST_FIRING)
         .column("last_firing", "s", "The time of its last firing")
         .measure("recruitment_threshold", "force_unit", "The force at a motor unit's first firing")
-        .titled("Recruitment threshold", "RT")
+        .titled("Recruitment threshold", "")
         .in_role(column::UNIT_OVERVIEW)
         .measure("derecruitment_threshold", "force_unit", "The force at a motor unit's last firing")
-        .titled("Derecruitment threshold", "DT")
+        .titled("Derecruitment threshold", "")
         .measure(
             "discharge_rate",
             "Hz",
@@ -76,7 +76,7 @@ fn units() -> Output {
             "{unit}",
             "The peak-to-peak amplitude of a motor unit's action potential, in one single differential",
         )
-        .titled("Action potential amplitude", "MUAP")
+        .titled("Action potential amplitude", "MUAP amplitude")
         .in_role(column::UNIT_OVERVIEW)
         .column("muap_row", "", "The row of that channel, which is the largest unless one was chosen")
         .column("muap_column", "", "Its column")

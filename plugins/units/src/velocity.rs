@@ -11,9 +11,8 @@ use crate::potential::Potential;
 
 /// In m/s.
 const PLAUSIBLE: std::ops::RangeInclusive<f64> = 1.5..=8.0;
-/// How alike neighbouring channels must be once aligned: each pair that is chosen, and on average in any estimate.
+/// How alike neighbouring channels must be once aligned, for the pair to be chosen.
 const LEAST_PAIR_CORRELATION: f64 = 0.85;
-const LEAST_CORRELATION: f64 = 0.75;
 /// The delays of neighbouring pairs may differ by this share.
 const MOST_DISAGREEMENT: f64 = 0.25;
 /// The standard error that a velocity may have, as a share of it.
@@ -45,6 +44,8 @@ pub struct Channels {
     /// Whether the user chose the rows, which are then used whole.
     is_manual: bool,
     ied_mm: f64,
+    /// The least mean correlation of neighbouring channels in any estimate.
+    least_correlation: f64,
 }
 
 /// The spectra of a run's channels.
@@ -80,14 +81,14 @@ impl Spectra {
     }
 
     /// The multichannel estimate that lies nearest a guess of the delay.
-    fn velocity(&self, run: Run, guess: f64) -> Result<Velocity> {
+    fn velocity(&self, run: Run, guess: f64, least_correlation: f64) -> Result<Velocity> {
         let delay = multichannel_delay_near(&self.blocks, 0..self.count, guess)
             .ok_or("its potential does not propagate")?;
         let correlations =
             (1..self.count).map(|next| CrossSpectrum::new(&self.blocks, next - 1, next).correlation(delay));
         let (value, correlation) = (self.unit_delay / delay.abs(), mean(correlations));
         ensure!(PLAUSIBLE.contains(&value), "its potential does not propagate at a plausible velocity");
-        ensure!(correlation >= LEAST_CORRELATION, "its potential changes shape from one channel to the next");
+        ensure!(correlation >= least_correlation, "its potential changes shape from one channel to the next");
         Ok(Velocity { value, correlation, run, delay })
     }
 }
@@ -115,7 +116,12 @@ impl Channels {
             is_chosen(run.column) && run.first_row < run.last_row && run.last_row < grid.rows as f64
         });
         ensure!(!runs.is_empty(), "no channels of the grid show clean propagation");
-        Ok(Self { runs, is_manual: call.numbers("cv_rows").is_some(), ied_mm: grid.ied_mm })
+        Ok(Self {
+            runs,
+            is_manual: call.numbers("cv_rows").is_some(),
+            ied_mm: grid.ied_mm,
+            least_correlation: call.number("min_correlation")?,
+        })
     }
 
     /// A unit's velocity and its time course, from its `plain` average and those in each part of the window.
@@ -139,7 +145,9 @@ impl Channels {
         let mut best: Result<(f64, Velocity)> =
             Err("its potential shows no clean propagation in the channels of the global CV".into());
         for (run, guess) in self.runs.iter().flat_map(|&run| self.clean_parts(&double, run)) {
-            match Spectra::of(&double, run, self.ied_mm).and_then(|spectra| spectra.velocity(run, guess)) {
+            match Spectra::of(&double, run, self.ied_mm)
+                .and_then(|spectra| spectra.velocity(run, guess, self.least_correlation))
+            {
                 Ok(found) => {
                     // A delay's variance falls with the cube of the channels' number, and rises with their unlikeness.
                     let count = run.last_row - run.first_row + 1.0;
@@ -189,7 +197,10 @@ impl Channels {
     fn time_course(&self, overall: &Velocity, averages: &[Average]) -> Vec<(f64, f64)> {
         let point = |average: &Average| {
             let spectra = Spectra::of(&average.potential.differential(), overall.run, self.ied_mm).ok()?;
-            Some((average.time, spectra.velocity(overall.run, overall.delay).ok()?.value))
+            Some((
+                average.time,
+                spectra.velocity(overall.run, overall.delay, self.least_correlation).ok()?.value,
+            ))
         };
         averages.iter().filter(|average| average.firings >= FEWEST_FIRINGS).filter_map(point).collect()
     }

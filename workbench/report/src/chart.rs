@@ -275,8 +275,11 @@ pub fn colour_bar(svg: &mut Svg, (left, top): (f64, f64), (low, high): (f64, f64
             &viridis(1.0 - f64::from(step) / 18.0),
         );
     }
-    svg.text((left + 14.0, top + 9.0), "start", 0.0, &significant(high, 3));
-    svg.text((left + 14.0, top + PLOT_HEIGHT), "start", 0.0, &significant(low, 3));
+    let shown = |value: f64| {
+        if low.fract() == 0.0 && high.fract() == 0.0 { fixed(Some(value), 0) } else { significant(value, 3) }
+    };
+    svg.text((left + 14.0, top + 9.0), "start", 0.0, &shown(high));
+    svg.text((left + 14.0, top + PLOT_HEIGHT), "start", 0.0, &shown(low));
     svg.text((left + 26.0, top + PLOT_HEIGHT / 2.0), "middle", 90.0, &fitted(label, PLOT_HEIGHT - 30.0));
 }
 

@@ -103,7 +103,12 @@ fn processing(results: &Results, references: &mut Vec<Reference>) -> Vec<String>
 }
 
 /// Whether a step has no number in any of its columns of the summary, as CV has none from bipolar electrodes.
+///
+/// A costly step's work is in the tables that it hands on.
 fn found_nothing(results: &Results, step: &PlannedStep) -> bool {
+    if step.spec.costly {
+        return false;
+    }
     let outputs = step.spec.outputs.iter().filter(|output| output.kind == myogrid_sdk::OutputKind::Summary);
     let names: Vec<_> =
         outputs.flat_map(|output| &output.columns).map(|column| step.prefixed(&column.name)).collect();

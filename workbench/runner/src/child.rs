@@ -1,6 +1,7 @@
 //! The worker's own side.
 
 use std::io::{stdin, stdout};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
@@ -25,6 +26,27 @@ fn reply(reply: &Reply) {
     }
 }
 
+/// Does one task, while the other threads watch for any work that it shares out.
+///
+/// Left to themselves they would sleep between its parallel parts, and waking one can take longer than such a part.
+fn with_threads_awake(pool: &rayon::ThreadPool, task: &(dyn Fn() + Sync)) {
+    const PATIENCE: Duration = Duration::from_millis(20);
+    let is_done = AtomicBool::new(false);
+    pool.broadcast(|thread| {
+        if thread.index() == 0 {
+            task();
+            return is_done.store(true, Ordering::Relaxed);
+        }
+        let mut last_work = Instant::now();
+        while !is_done.load(Ordering::Relaxed) && last_work.elapsed() < PATIENCE {
+            match rayon::yield_now() {
+                Some(rayon::Yield::Executed) => last_work = Instant::now(),
+                _ => std::thread::yield_now(),
+            }
+        }
+    });
+}
+
 impl Services for Link {
     fn threads(&self) -> usize {
         self.threads.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
@@ -32,6 +54,9 @@ impl Services for Link {
 
     fn parallel_for(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
         match &self.threads {
+            Some(pool) if count == 1 && pool.current_thread_index().is_none() => {
+                with_threads_awake(pool, &|| task(0))
+            }
             Some(pool) => pool.install(|| (0..count).into_par_iter().for_each(task)),
             None => (0..count).for_each(task),
         }

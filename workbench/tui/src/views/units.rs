@@ -91,7 +91,14 @@ fn units(painter: &mut Painter, area: Rect, list: &UnitList, selected: usize) {
         columns.clone().map(|column| format!("{:>COLUMN_WIDTH$}", cell(column))).collect::<String>()
     };
     let short = |words: &str| {
-        words.split(' ').next_back().unwrap_or_default().chars().take(COLUMN_WIDTH - 1).collect()
+        let mut words = words.split(' ');
+        let (first, last) = (words.next().unwrap_or_default(), words.next_back());
+        let word = last.filter(|last| last.len() < COLUMN_WIDTH).unwrap_or(first);
+        if word.len() < COLUMN_WIDTH {
+            word.into()
+        } else {
+            word.chars().take(COLUMN_WIDTH - 2).chain(['.']).collect()
+        }
     };
     painter.text(
         line(inside, 0),
