@@ -79,6 +79,7 @@ def test_the_workbench_names_no_column_of_a_stock_step():
             "reason",
             "warnings",
             "measure",
+            "unit",
         ]
     )
     # These are also the names of tables and a key of the keyboard.
@@ -98,4 +99,5 @@ def test_the_workbench_names_no_column_of_a_stock_step():
         ("workbench/cli/src/view/live.rs", "_slope"),  # A key of `live --json`.
         ("workbench/cli/src/plugin_kit/cases.rs", "rms"),  # The epochs that `plugin test` makes up.
         ("workbench/study/src/entry.rs", "force_unit"),  # The unit of the list's `mvc`.
+        ("workbench/tui/src/views/units.rs", "segment"),  # The role `unit-potential` requires it.
     }

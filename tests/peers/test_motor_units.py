@@ -265,7 +265,8 @@ def test_a_unit_rejected_in_the_workbench_is_saved_and_stays_out_of_the_run(tire
 OWN_DECOMPOSITION = """import numpy as np
 from myogrid_plugin import Column, Input, Output, step
 
-FIRINGS = Output("train-firings", [Column("unit", "", "Unit", False), Column("time", "s", "Time", False)], "table")
+COLUMNS = [Column("unit", "", "Unit", False), Column("time", "s", "Time", False)]
+FIRINGS = Output("train-firings", COLUMNS, "table")
 
 
 @step(inputs=[Input("contraction-emg"), Input("force", whole=True)], outputs=[FIRINGS], costly=True)

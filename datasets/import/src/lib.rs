@@ -25,10 +25,12 @@ mod stored_units;
 pub mod timeline;
 mod trace;
 pub mod triggers;
+mod unit_channels;
 pub mod units;
 
 pub use builder::{Assumption, Block, Opened, RecordingBuilder};
 pub use channel_filter::ChannelFilter;
 pub use options::{GridChoice, Montage, ReadOptions};
-pub use stored_units::{StoredUnits, is_firing_channel};
+pub use stored_units::StoredUnits;
 pub use trace::Trace;
+pub use unit_channels::is_firing_channel;

@@ -7,6 +7,7 @@
 mod allocator;
 mod analyse;
 mod batch;
+mod builds;
 mod cache;
 mod cached;
 pub mod checksummed;
@@ -19,6 +20,7 @@ mod payload;
 mod plugins;
 mod pool;
 mod revision;
+mod stamp;
 mod step_signal;
 mod task;
 mod windowed;

@@ -7,7 +7,7 @@ use myogrid_formats::ReadOptions;
 use myogrid_pipeline::{Plan, Tables, Warning};
 use serde::{Deserialize, Serialize};
 
-use crate::cache::StepCache;
+use crate::builds::BuildHashes;
 
 /// Where a task's outcome gets the hash of its file from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -18,6 +18,13 @@ pub enum InputHash {
     Known(String),
     /// The results are only shown, so there is none.
     NotNeeded,
+}
+
+/// What a worker needs to keep costly steps' outputs in the cache.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct StepCache {
+    pub entries: PathBuf,
+    pub code: BuildHashes,
 }
 
 /// One file through one plan.

@@ -9,8 +9,8 @@ use myogrid_pipeline::PlannedStep;
 use myogrid_sdk::host::Inputs;
 use serde::Serialize;
 
-use super::builds::BuildHashes;
 use super::hashes::Hashes;
+use crate::builds::BuildHashes;
 use crate::task::Task;
 
 /// The hash of all that a cached value depends on.

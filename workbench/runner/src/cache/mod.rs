@@ -2,7 +2,6 @@
 //!
 //! There are no locks. An entry is renamed into place whole, and two runs that make the same one make it alike.
 
-mod builds;
 mod hashes;
 mod key;
 mod steps;
@@ -12,7 +11,6 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use builds::BuildHashes;
 use hashes::Hashes;
 use myogrid_core::{Error, Result, Table};
 use myogrid_host::hash_recording;
@@ -20,11 +18,11 @@ use myogrid_pipeline::{Plan, PlannedStep};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::builds::BuildHashes;
 use crate::checksummed::{self, Found};
-use crate::task::{InputHash, Outcome, Task};
+use crate::task::{InputHash, Outcome, StepCache, Task};
 
 pub use key::CacheKey;
-pub use steps::StepCache;
 
 /// The folder within a results folder that holds the cache and the records of jobs.
 pub const STATE_FOLDER: &str = ".myogrid";

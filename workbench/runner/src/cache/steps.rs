@@ -1,21 +1,11 @@
 //! The outputs of costly steps, which a worker stores as soon as it has them.
 
-use std::path::PathBuf;
-
 use myogrid_pipeline::{CostlyStore, PlannedStep, Tables};
 use myogrid_sdk::host::{Failure, Inputs, Outputs};
-use serde::{Deserialize, Serialize};
 
-use super::builds::BuildHashes;
 use super::{filed, key};
 use crate::checksummed;
-
-/// What a worker needs to use the cache.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct StepCache {
-    pub(super) entries: PathBuf,
-    pub(super) code: BuildHashes,
-}
+use crate::task::StepCache;
 
 impl CostlyStore for StepCache {
     fn outputs(

@@ -8,7 +8,7 @@ use myogrid_host::{Origin, hash_file};
 use myogrid_pipeline::Plan;
 use serde::{Deserialize, Serialize};
 
-use super::hashes::Stamp;
+use crate::stamp::Stamp;
 
 /// The code as it was when a run began.
 #[derive(Debug, Clone, Serialize, Deserialize)]
