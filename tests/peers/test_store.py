@@ -13,7 +13,7 @@ def test_h5py_reads_the_converted_recording_bit_for_bit(lab):
     lab.run("convert", source, "stored.h5")
     data = scipy.io.loadmat(source)["Data"][0, 0]
     with h5py.File(lab / "stored.h5") as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == (b"myogrid-recording", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"myogrid-recording", 2)
         tracks = [file[f"tracks/{number + 1}"] for number in range(int(file["tracks"].attrs["count"]))]
         assert (
             np.hstack([track["samples"][:] for track in tracks]).tobytes()
@@ -57,5 +57,5 @@ def test_a_changed_value_and_a_newer_version_are_refused(lab):
         file["tracks/1"].attrs.modify("rate", 2000.0)
     assert "does not match its hash" in lab.run("info", "a.h5", status=2).stderr
     with h5py.File(lab / "a.h5", "r+") as file:
-        file.attrs.modify("format_version", 2.0)
+        file.attrs.modify("format_version", 3.0)
     assert "upgrade" in lab.run("info", "a.h5", status=2).stderr

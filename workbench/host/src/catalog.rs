@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use myogrid_core::{Error, Result, bail};
 use myogrid_formats::suggest;
+use myogrid_sdk::role::column::MOTOR_UNIT;
 use myogrid_sdk::{Output, PluginSpec, ReaderSpec, StepSpec};
 
 use crate::load::LoadedPlugin;
@@ -100,6 +101,8 @@ impl Catalog {
                 }
             }
         }
+        // A user's own table of units may number them alike in all contractions, which this role would deny.
+        stock_outputs.retain(|output| output.columns.iter().all(|column| column.role != MOTOR_UNIT));
         self.lend_stock_meanings(&stock_outputs);
     }
 
